@@ -86,7 +86,9 @@ def test_mistakes_are_named(make, message):
 
 def test_evaluate_broadcasts_and_refuses_what_is_not_a_number():
     assert evaluate(beta * I, {beta: 2}, I=[1, 2]).tolist() == [2, 4]
-    assert evaluate(beta, beta=2, I=[1, 2]).tolist() == [2, 2]
+    assert evaluate(beta, {I: 1}, beta=2, I=[1, 2]).tolist() == [2, 2]
+    with pytest.warns(UserWarning, match="betta changes nothing.*Did you mean 'beta'"):
+        assert evaluate(beta, {beta: 2}, betta=[1, 2, 3]).tolist() == [2, 2, 2]
     assert evaluate(sp.LambertW(I), I=np.e) == pytest.approx(1)
     with pytest.raises(SolverError):
         evaluate(sp.sqrt(1 - I), I=[0, 2])
@@ -94,3 +96,22 @@ def test_evaluate_broadcasts_and_refuses_what_is_not_a_number():
 
 def test_our_symbols_work_with_plain_sympy():
     assert sp.lambdify([beta, I], beta * I)(2, 3) == 6
+
+
+def test_names_serve_wherever_symbols_do_and_unknown_ones_are_refused():
+    model = Model(
+        {"S": -beta * S * I, "I": beta * S * I - gamma * I},
+        initial={"S": 1, "I": 0.1},
+        events=[Event("stop", I >= 0.2, {"beta": 0})],
+        logarithmic=["I"],
+    )
+    assert (model.states, model.logarithmic) == ((S, I), (I,))
+    assert model.jacobian({"S": 1, "I": 0}) == sp.Matrix([[0, -beta], [0, beta - gamma]])
+    assert model.r0(["I"], at={"S": 1}) == beta / gamma
+    assert model.subs({"gamma": 2}).derivative("I") == beta * S * I - 2 * I
+    assert model.simulate({"beta": 9, "gamma": 1}, 3).peak("I").value == pytest.approx(0.2)
+    for call in (model.jacobian, model.subs, model.equilibria):
+        with pytest.raises(InputError, match=r"Unknown .* 'Z'"):
+            call({"Z": 1})
+    with pytest.raises(InputError, match="SymPy expression"):
+        model.jacobian({"S": "1 + 1"})

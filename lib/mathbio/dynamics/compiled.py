@@ -1,13 +1,17 @@
 """A model's equations as Python functions of numbers."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from mathbio.dynamics.events import Event, Pulse
+from mathbio.dynamics.field import UNDEFINED, Field
+from mathbio.dynamics.guards import Guards, Mask
 from mathbio.dynamics.numeric import (
     Array,
     Setting,
@@ -17,43 +21,93 @@ from mathbio.dynamics.numeric import (
     flattened,
     look_up,
 )
+from mathbio.dynamics.switches import Switches
 from mathbio.dynamics.symbols import range_of
-from mathbio.errors import InputError
+from mathbio.dynamics.system import System
+from mathbio.errors import InputError, SolverError
 
-if TYPE_CHECKING:
-    from mathbio.dynamics.model import Model
-
-Function = Callable[[Sequence[float]], list[float]]
+Function = Callable[[Sequence[float]], list[Any]]
 
 
 class CompiledModel:
-    """Every function here takes one list: the states, then the parameters."""
+    """Its functions take one list: the states, the time, the parameters, the switches' positions.
 
-    def __init__(self, model: "Model") -> None:
+    Those made by `function` read the switches as they were written, and take no positions.
+    """
+
+    def __init__(self, model: System, logarithmic: frozenset[sp.Symbol] = frozenset()) -> None:
         self.model = model
-        self.arguments = (*model.states, *model.parameters)
-        self.logs = np.array([x in model.logarithmic for x in model.states])
-        non_negative = np.array([range_of(x).low == 0 for x in model.states])
-        self.guarded = np.flatnonzero(non_negative & ~self.logs)
+        self.logarithmic = logarithmic | set(model.logarithmic)
+        self._variants: dict[frozenset[sp.Symbol], CompiledModel] = {}
+        self.variables = (*model.states, sp.Dummy("t") if model.time is None else model.time)
+        self.logs = np.array([x in self.logarithmic for x in model.states])
+        ranges = [range_of(x) for x in model.states]
+        self.low, self.high = np.array([(x.low, x.high) for x in ranges]).T
+        self.guarded = np.flatnonzero((self.low == 0) & ~self.logs)
         self.velocities = [
             self._per_capita(state) if is_log else model.equations[state]
             for state, is_log in zip(model.states, self.logs, strict=True)
         ]
-        self.velocity = self.function(self.velocities)
         """The rates; per capita for the logarithmic states."""
-        self.triggers = [self.function([event.when.gts - event.when.lts]) for event in model.events]
-        self.changes: list[Event | Pulse] = [*model.events, *model.pulses]
+
+        switches = Switches(model.definitions)
+        locked = [switches.lock(velocity) for velocity in self.velocities]
+        conditions = [switches.lock(event.when, k) for k, event in enumerate(model.events)]
+        constants = (*model.parameters, *(switch.position for switch in switches.found))
+        self.field = Field(locked, self.variables, constants, switches.definitions)
+        self.guards = Guards(switches, locked, conditions, self.variables, constants, self.logs)
+        self.changes: list[Event | Pulse] = [*model.pulses, *model.events]
+        """In the order in which they happen if they fall due together."""
         self.effects = [self.function(list(change.sets.values())) for change in self.changes]
-        self.periods = self.function([pulse.every for pulse in model.pulses])
 
     def function(self, expressions: Sequence[sp.Expr]) -> Function:
-        return compile_function(self.arguments, expressions, self.model.definitions)
+        written = [self.model.expand(expression) for expression in expressions]
+        return compile_function((*self.variables, *self.model.parameters), written)
 
     def _per_capita(self, state: sp.Symbol) -> sp.Expr:
+        def divided(rate: sp.Expr) -> sp.Expr:
+            if isinstance(rate, sp.Piecewise):
+                return sp.Piecewise(*((divided(value), when) for value, when in rate.args))
+            if rate.is_Add:
+                return sp.Add(*map(divided, rate.args))
+            return rate / state if state in rate.args else sp.factor_terms(rate) / state
+
         rate = self.model.equations[state]
         if sp.expand(rate.xreplace({state: 0})) != 0:
+            rate = self.model.expand(rate)
+        if sp.expand(rate.xreplace({state: 0})) != 0:
             raise InputError(f"{state} cannot be logarithmic: its rate has a term without {state}.")
-        return sp.Add(*(term / state for term in sp.Add.make_args(rate)))
+        return divided(rate)
+
+    def with_logarithms(self, wanted: Mask) -> "CompiledModel":
+        """The same model, with each of these states logarithmic if its rate allows that."""
+        able = set(self.logarithmic)
+        for state in compress(self.model.states, wanted):
+            with suppress(InputError):
+                if not self._per_capita(state).xreplace({state: sp.S.Zero}).has(sp.nan, sp.zoo):
+                    able.add(state)
+        if (key := frozenset(able)) != self.logarithmic and key not in self._variants:
+            self._variants[key] = CompiledModel(self.model, key)
+        return self._variants.get(key, self)
+
+    @cached_property
+    def _intervals(self) -> Function:
+        model = self.model
+        changing = {*self.variables, *(x for event in model.events for x in event.sets)}
+        for pulse in model.pulses:
+            if found := model.expand(pulse.every).free_symbols & changing:
+                raise InputError(
+                    f"The interval of {pulse.name!r} must be constant, but {found.pop()} changes."
+                )
+        return self.function([pulse.every for pulse in model.pulses])
+
+    def periods(self, parameters: list[float]) -> Array:
+        if not self.model.pulses:
+            return np.zeros(0)
+        periods = np.array(self._intervals([0.0] * len(self.variables) + parameters), dtype=float)
+        if not (periods > 0).all():
+            raise InputError("The interval between pulses must be positive.")
+        return periods
 
     def parameter_values(self, setting: Setting) -> list[float]:
         return _checked(self.model.parameters, flattened(by_name(setting)))
@@ -63,41 +117,63 @@ class CompiledModel:
         self.model.require_states(given)
         for state, value in self.model.initial.items():
             if state.name not in given:
+                value = self.model.expand(value).xreplace({self.variables[-1]: sp.S.Zero})
                 given[state.name] = float(value) if value.is_number else evaluate(value, setting)
         return _checked(self.model.states, given)
 
+    def point(self, state: Setting) -> Array:
+        """A state as an array. It may lie outside the ranges, as an equilibrium may."""
+        values = look_up(self.model.states, flattened(by_name(state)))
+        try:
+            point = np.array(values, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"A state must hold numbers, not {values!r:.100}.") from None
+        if not np.isfinite(point).all():
+            raise InputError(f"A state must hold finite numbers, not {values!r:.100}.")
+        return point
+
+    def named(self, state: Array) -> dict[str, float]:
+        return dict(zip(map(str, self.model.states), state.tolist(), strict=True))
+
+    def arguments(self, state: Array, parameters: list[float], time: float = 0.0) -> list[float]:
+        """What the functions take, with each switch where this state puts it."""
+        arguments = [*state.tolist(), time, *parameters]
+        return arguments + self.guards.positions(arguments)
+
     def rates(self, state: Array, parameters: list[float]) -> Array:
-        return np.where(self.logs, state, 1.0) * self.velocity(state.tolist() + parameters)
-
-    @cached_property
-    def _partials(self) -> tuple[list[int], list[int], Function]:
-        """The non-zero partial derivatives of the velocities and the definitions.
-
-        Definitions are not written out, so a total over 200 patches is differentiated once.
-        """
-        column = {x: j for j, x in enumerate([*self.model.states, *self.model.definitions])}
-        entries: dict[tuple[int, int], list[sp.Expr]] = {}
-        for i, expression in enumerate([*self.velocities, *self.model.definitions.values()]):
-            for term in sp.Add.make_args(expression):
-                for x in term.free_symbols & column.keys():
-                    entries.setdefault((i, column[x]), []).append(term.diff(x))
-        values = self.function([sp.Add(*terms) for terms in entries.values()])
-        return [i for i, _ in entries], [j for _, j in entries], values
-
-    def velocity_jacobian(self, state: Array, parameters: list[float]) -> Array:
-        rows, columns, values = self._partials
-        n, m = len(state), len(self.model.definitions)
-        partial = np.zeros((n + m, n + m))
-        partial[rows, columns] = values(state.tolist() + parameters)
-        if not m:
-            return partial
-        through_definitions = np.linalg.solve(np.eye(m) - partial[n:, n:], partial[n:, :n])
-        return partial[:n, :n] + partial[:n, n:] @ through_definitions
+        return self.rates_of(self.field, self.arguments(state, parameters))
 
     def jacobian(self, state: Array, parameters: list[float]) -> Array:
-        per_capita = np.where(self.logs, self.velocity(state.tolist() + parameters), 0.0)
-        weight = np.where(self.logs, state, 1.0)
-        return weight[:, None] * self.velocity_jacobian(state, parameters) + np.diag(per_capita)
+        return self.jacobian_of(self.field, self.arguments(state, parameters))
+
+    def rates_of(self, field: Field, arguments: list[float]) -> Array:
+        velocity = np.array(field.values(arguments), dtype=float)
+        return np.where(self.logs, arguments[: len(velocity)], 1.0) * velocity
+
+    def jacobian_of(self, field: Field, arguments: list[float]) -> Array:
+        jacobian = field.jacobian(arguments)[:, :-1]
+        if not self.logarithmic:
+            return jacobian
+        weight = np.where(self.logs, arguments[: len(jacobian)], 1.0)
+        return weight[:, None] * jacobian + np.diag(np.where(self.logs, field.values(arguments), 0))
+
+    def linearised(self, state: Array, parameters: list[float]) -> Array:
+        """The Jacobian, or a refusal where the rates have none."""
+        arguments = self.arguments(state, parameters)
+        try:
+            with np.errstate(all="ignore"):
+                sides = self.guards.sides(arguments, self.low, self.high)
+                first, *others = (self.jacobian_of(self.field, side) for side in sides)
+        except UNDEFINED:
+            first, others = np.array(np.nan), []
+        if not np.isfinite(first).all():
+            raise SolverError(f"The rates have no finite slope at {self.named(state)}.")
+        if any(np.abs(other - first).max() > 1e-12 * np.abs(first).max() for other in others):
+            raise SolverError(
+                f"The rates have a corner at {self.named(state)}, and so no one Jacobian."
+                " Take a state just to either side."
+            )
+        return first
 
 
 def _checked(symbols: Sequence[sp.Symbol], values: dict[str, Any]) -> list[float]:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from mathbio.dynamics.latex import latex
 from mathbio.errors import InputError
 
-Equations = Mapping[sp.Symbol, Any]
+Equations = Mapping[Any, Any]
+"""SymPy expressions or numbers, by symbol or by name."""
 
 
-def sympified(equations: Equations) -> dict[sp.Symbol, sp.Expr]:
+def sympified(equations: Equations) -> dict[Any, sp.Expr]:
     for name, value in equations.items():
-        if not isinstance(name, sp.Symbol) or isinstance(value, str):
+        if not isinstance(name, sp.Symbol | str) or isinstance(value, str):
             raise InputError(f"Equations pair a symbol with a SymPy expression; see {name!r}.")
     # Strictly, so that text is never evaluated.
     return {name: sp.sympify(value, strict=True) for name, value in equations.items()}
@@ -26,18 +28,19 @@ def _assignments(sets: Equations) -> list[str]:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens once, when the inequality `when` first holds.
+    """Something that happens once, when the condition `when` first holds.
 
-    It `sets` states or parameters to new values, or it `stops` the integration.
+    The condition is an inequality, or several joined by ``&`` and ``|``. The event `sets` states
+    or parameters to new values, or it `stops` the integration.
     """
 
     name: str
-    when: sp.core.relational.Relational
+    when: Boolean
     sets: Equations = field(default_factory=dict)
     stops: bool = False
 
     def __post_init__(self) -> None:
-        if not hasattr(self.when, "gts"):
+        if not isinstance(self.when, Boolean) or self.when.is_Symbol:
             raise InputError(f"Event {self.name!r} needs an inequality, such as Q >= Q_max.")
         object.__setattr__(self, "sets", sympified(self.sets))
 

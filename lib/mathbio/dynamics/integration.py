@@ -1,209 +1,332 @@
-"""Numerical integration, with events located by root finding."""
+"""Numerical integration, in legs along which the equations are smooth."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import LSODA, OdeSolution, Radau
 
-from mathbio.dynamics.compiled import Array, CompiledModel
-from mathbio.dynamics.numeric import Setting
+from mathbio.dynamics.compiled import CompiledModel
+from mathbio.dynamics.course import INSTANT, SMOOTH, Course
+from mathbio.dynamics.crossings import Crossing, Steps, Watch, root, too_long
+from mathbio.dynamics.field import UNDEFINED, Field
+from mathbio.dynamics.numeric import Array, Setting
+from mathbio.dynamics.switches import Switch
+from mathbio.dynamics.troughs import FAINT, RELATIVE_TOLERANCE, Tolerances, Unresolved
 from mathbio.errors import InputError, SolverError
 
-RELATIVE_TOLERANCE = 1e-11
-ABSOLUTE_TOLERANCE = 1e-15  # of the largest starting value
-NOISE = 1e-12  # likewise: how far below zero a state may stray
-MAX_EVALUATIONS = 1_000_000  # ends a blow-up, or a cycle that was expected to settle
-
-Crossing = Callable[[float, Array], float]
+NOISE = 1e-12  # of the largest starting value: how far below zero a state may stray
+MAX_EVALUATIONS = 1_000_000  # ends a blow-up, or chaos that was expected to settle
+MAX_BATCH = 64  # steps that are taken before they are looked into
+MAX_STALLS = 100  # legs in a row in which no time passes
 
 
 @dataclass(frozen=True)
 class Leg:
-    """The solution between two events."""
+    """The solution between two changes."""
 
     steps: Array
     states: Callable[[Any], Array]
     parameters: list[float]
-
-
-def _terminal(function: Crossing) -> Crossing:
-    """An event as SciPy takes it: the integration halts where the function rises through zero."""
-
-    def event(time: float, y: Array) -> float:
-        return function(time, y)
-
-    vars(event).update(terminal=True, direction=1)
-    return event
+    sliding: Switch | None = None
 
 
 class Integrator:
-    """A solution in progress.
+    """A solution in progress. `now` is where it stands, and `legs` is how it got there."""
 
-    A logarithmic state x is held as y with x = scale · exp(y), so that it may also start at 0.
-    """
-
-    def __init__(self, system: CompiledModel, setting: Setting, start: Setting) -> None:
+    def __init__(
+        self, system: CompiledModel, setting: Setting, start: Setting, floor: float | None = None
+    ) -> None:
         self.system = system
-        self.parameters = system.parameter_values(setting)
-        self.scale = np.array(system.start_values(setting, start), dtype=float)
-        self.size = float(np.abs(self.scale).max()) or 1.0
-        self.y = np.where(system.logs, 0.0, self.scale)
-        self.time = 0.0
+        self._parameters = system.parameter_values(setting)
+        self._start = np.array(system.start_values(setting, start), dtype=float)
+        names = [state.name for state in system.model.states]
+        self.tolerances = Tolerances(names, self._start, floor)
+        self.restart()
+        if self._follow_to_low_thresholds():
+            self.restart()
+
+    def restart(self) -> None:
+        if self.tolerances.followed.any():
+            self.system = self.system.with_logarithms(self.tolerances.followed)
+        self.tolerances.restart(self.system.logs)
+        self.now = Course(self.system, self._parameters, self._start, self.tolerances)
         self.legs: list[Leg] = []
-        self.fired: dict[int, float] = {}
-        self.stopped = False
-        self._periods = np.array(system.periods(self.scale.tolist() + self.parameters), dtype=float)
-        if (self._periods <= 0).any():
-            raise InputError("The interval between pulses must be positive.")
-        self._pulses = np.zeros(len(self._periods))
-        self._evaluations = 0
-        self._floor = np.where(system.logs, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE * self.size)
-        self._any_logs = bool(system.logs.any())
+        self._limits: list[tuple[float, float]] = []
+        """Until when the steps must be short, and how short. The last applies."""
+        self.evaluations = self._stalls = 0
 
-    @property
-    def state(self) -> Array:
-        return self._natural(self.y, self.scale)
-
-    def _natural(self, y: Array, scale: Array) -> Array:
-        if not self._any_logs:
-            return y
-        # The cap keeps a wild trial step finite, so that the solver can reject it.
-        cap = 700 * (self.system.logs & (scale != 0))
-        return np.where(self.system.logs, scale * np.exp(np.minimum(y, cap)), y)
-
-    def _arguments(self, y: Array) -> list[float]:
-        return self._natural(y, self.scale).tolist() + self.parameters
-
-    def _velocity(self, time: float, y: Array) -> list[float]:
-        self._evaluations += 1
-        if self._evaluations > MAX_EVALUATIONS:
-            raise SolverError(
-                f"Gave up at t = {self.time + time:.6g} after {MAX_EVALUATIONS:,} evaluations."
-                " The solution may cycle for ever or grow without bound."
+    def _follow_to_low_thresholds(self) -> bool:
+        """A switch at a level where its state is faint, as for extinction, needs that state."""
+        guards, arguments = self.system.guards, self.now.arguments
+        for i in np.flatnonzero(~self.system.logs & ~guards.uniform) if guards.count else ():
+            at_zero, at_faint = (
+                guards.values([*arguments[:i], level, *arguments[i + 1 :]])
+                for level in (0.0, FAINT * self.tolerances.floor[i])
             )
-        return self.system.velocity(self._arguments(y))
+            self.tolerances.followed[i] = (np.sign(at_zero) * np.sign(at_faint) < 0).any()
+        return bool(self.tolerances.followed.any())
 
-    def _jacobian(self, time: float, y: Array) -> Array:
-        state = self._natural(y, self.scale)
-        jacobian = self.system.velocity_jacobian(state, self.parameters)
-        jacobian = jacobian * np.where(self.system.logs, state, 1.0)
-        # Pivoting would leak rounding noise into absent populations, and there it could grow.
-        absent = (y == 0) & ~self.system.logs
-        if absent.any() and not jacobian[np.ix_(absent, ~absent)].any():
-            jacobian[np.ix_(~absent, absent)] = 0
-        return jacobian
-
-    def _pending(self) -> list[int]:
-        return [k for k in range(len(self.system.triggers)) if k not in self.fired]
-
-    def _trigger(self, k: int) -> Crossing:
-        return _terminal(lambda time, y: self.system.triggers[k](self._arguments(y))[0])
-
-    def _fire(self, k: int) -> None:
-        self._apply(k)
-        self.fired[k] = self.time
-        self.stopped |= self.system.model.events[k].stops
-
-    def _pulse(self) -> float:
-        """Apply the pulses that are due, and return the time of the next."""
-        for k in np.flatnonzero((self._pulses + 1) * self._periods <= self.time * (1 + 1e-14)):
-            self._apply(len(self.system.triggers) + int(k))
-            self._pulses[k] += 1
-        return float(((self._pulses + 1) * self._periods).min(initial=np.inf))
-
-    def _apply(self, k: int) -> None:
-        values = self.system.effects[k](self._arguments(self.y))
-        n = len(self.y)
-        self.y, self.scale, self.parameters = self.y.copy(), self.scale.copy(), [*self.parameters]
-        for symbol, value in zip(self.system.changes[k].sets, values, strict=True):
-            index = self.system.arguments.index(symbol)
-            if index >= n:
-                self.parameters[index - n] = value
-            elif self.system.logs[index]:
-                self.scale[index], self.y[index] = value, 0.0
-            else:
-                self.y[index] = value
-
-    def due(self, state: Array) -> list[int]:
-        """The events still to come whose condition holds at a state."""
-        arguments = state.tolist() + self.parameters
-        return [k for k in self._pending() if self.system.triggers[k](arguments)[0] >= 0]
-
-    def advance(self, until: float, *, record: bool = False, stiff: bool = False) -> None:
+    def advance(self, until: float, *, stiff: bool = False) -> None:
         """Integrate to `until`, or to an event that stops the solution."""
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "lsoda")  # its status is checked instead
-                while self.time < until * (1 - 1e-14) and not self.stopped:
-                    next_pulse = self._pulse()
-                    if due := self.due(self.state):
-                        self._fire(due[0])
-                    else:
-                        self._leg(min(until, next_pulse), record, stiff)
-                        stiff = False
-        except (ArithmeticError, ValueError, TypeError) as error:
-            message = f"The rates are undefined after t = {self.time:.6g}: {error}"
-            raise SolverError(message) from error
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda")  # its status is checked instead
+            while True:
+                try:
+                    ending = self.now.time >= until * (1 - INSTANT)
+                    if self.now.happen(ending=ending) and ending and not self.now.stopped:
+                        self.legs.append(self.standing())
+                    if ending or self.now.stopped:
+                        return
+                    self._leg(until, stiff)
+                except Unresolved:
+                    self.restart()
+                except InputError:
+                    raise
+                except UNDEFINED as error:
+                    message = f"The rates are undefined after t = {self.now.time:.6g}: {error}"
+                    raise SolverError(message) from error
+                stiff = False
 
-    def _leg(self, until: float, record: bool, stiff: bool) -> None:
-        pending = self._pending()
-        guard = [_terminal(self._undershoot)] if self.system.guarded.size else []
-        # Each leg has its own clock: after an event, a first step may be finer than t can resolve.
-        began = self.time
-        # After vast growth, a rate over so small a tolerance would overflow when squared.
-        floor = np.maximum(self._floor, 1e-100 * np.abs(self.y).max())
-        solution = solve_ivp(
-            self._velocity,
-            (0, until - began),
-            self.y,
-            # Radau, unlike BDF, is stable on weakly damped oscillations. It mistakes rounding
-            # noise for divergence if its first step is small or its tolerance very tight.
-            method="Radau" if stiff else "LSODA",
-            first_step=(until - self.time) / 100 if stiff else None,
-            jac=self._jacobian,
-            events=[*map(self._trigger, pending), *guard] or None,
-            dense_output=record,
+    def standing(self) -> Leg:
+        """A leg of no length, at the present state."""
+        state = self.now.state
+        return Leg(np.array([self.now.time]), lambda times: state, self.now.parameters)
+
+    def _leg(self, until: float, stiff: bool) -> None:
+        now, began = self.now, self.now.time
+        self._limits = [limit for limit in self._limits if limit[0] > began * (1 + INSTANT)]
+        end, longest = self._limits[-1] if self._limits else (np.inf, np.inf)
+        end = min(end, until, now.next_pulse)
+        flow = _Flow(self)
+        velocity = flow.velocity(0.0, now.y)
+        if not np.isfinite(velocity).all():
+            name = self.system.model.states[np.argmin(np.isfinite(velocity))]
+            raise SolverError(f"The rate of {name} is undefined at t = {began:.6g}.")
+        # Radau, unlike BDF, is stable on weakly damped oscillations. It mistakes rounding
+        # noise for divergence if its first step is small or its tolerance very tight.
+        solver = (Radau if stiff else LSODA)(
+            flow.velocity,
+            0.0,
+            now.y,
+            end - began,
+            first_step=(end - began) / 100 if stiff else None,
+            max_step=longest,
+            jac=flow.jacobian,
             rtol=RELATIVE_TOLERANCE * (100 if stiff else 1),
-            atol=floor,
+            atol=self.tolerances.for_leg(now.y, velocity),
         )
-        self.time = until if solution.status == 0 else began + float(solution.t[-1])
-        self.y = solution.y[:, -1]
-        # Rounding noise can halt Radau where all is well. LSODA then takes over.
-        if not (solution.success or stiff) or not np.isfinite(self.state).all():
-            cause = "a state is no longer finite" if solution.success else solution.message
-            raise SolverError(f"The integration failed at t = {self.time:.6g}: {cause}")
-        if record:
-            scale, steps = self.scale, np.minimum(began + solution.t, self.time)
-
-            def states(times: Any) -> Array:
-                return self._natural(solution.sol(times - began).T, scale)
-
-            self.legs.append(Leg(steps, states, self.parameters))
-        if guard and len(solution.t_events[-1]):
+        path, watch, batch = Steps([0.0], [now.y]), flow.watch(), 4
+        crossing, cut, span = None, False, 0.0
+        while solver.status == "running" and not cut:
+            steps, failure = _take(solver, batch)
+            span, batch = steps.times[-1], min(2 * batch, MAX_BATCH)
+            if steps.curves:
+                crossing, cut = self._look(steps, flow, watch, until)
+            if crossing and crossing.time < steps.times[0]:
+                path = Steps([0.0], path.values[:1])
+                break
+            path.times += steps.times[1:]
+            path.values += steps.values[1:]
+            path.curves += steps.curves
+            self._weigh(steps, flow)
+            # Rounding noise can halt Radau where all is well. LSODA then takes over.
+            if failure and not cut and not (stiff and isinstance(failure, str)):
+                now.time = began + path.times[-1]
+                if isinstance(failure, str):
+                    raise SolverError(f"The integration failed at t = {now.time:.6g}: {failure}")
+                raise failure
+            cut |= failure is not None
+        now.time, now.y = began + path.times[-1] if cut else end, path.values[-1]
+        self._record(began, path)
+        if crossing is None and flow.undershoot(now.y) >= -1e-3 * NOISE * self.tolerances.size:
             self._reflect()
-        for k, times in zip(pending, solution.t_events or (), strict=False):
-            if len(times):
-                self._fire(k)
+        now.arrive(crossing, span)
+        self._stalls = self._stalls + 1 if now.time - began <= INSTANT * began else 0
+        if self._stalls > MAX_STALLS:
+            raise SolverError(
+                f"At t = {now.time:.6g} a rate switches back and forth without end. {SMOOTH}"
+            )
 
-    def _undershoot(self, time: float, y: Array) -> float:
-        return float(-y[self.system.guarded].min()) - NOISE * self.size
+    def _look(
+        self, steps: Steps, flow: "_Flow", watch: Watch | None, until: float
+    ) -> tuple[Crossing | None, bool]:
+        """Cut the steps where the leg must end, if it must. Give the crossing that ends it."""
+        whole, shapes = steps.times[-1], self.system.guards.shapes
+        values, cut = np.array(steps.values), False
+        if (i := self.tolerances.outrun(values)) is not None:
+            steps.cut(steps.times[i])
+            cut = True
+        limit = None
+        if shapes:
+            shortest = INSTANT * max(flow.began + whole, 1e-3 * until)
+            if (
+                i := too_long(steps, partial(flow.rows, shapes[0]), shapes[1], shortest)
+            ) is not None:
+                length = steps.times[i + 1] - steps.times[i]
+                limit = flow.began + steps.times[i] + 16 * length, length / 4
+                steps.cut(steps.times[i])
+                cut = True
+        below = np.flatnonzero(flow.undershoot(values[1 : len(steps.times)]) > 0)
+        if below.size:
+            curve, (low, high) = steps.curves[below[0]], steps.times[below[0] :][:2]
+            steps.cut(root(lambda time: flow.undershoot(curve(time)), low, high))
+            limit, cut = None, True
+        if watch and steps.curves and (crossing := watch.first(steps)):
+            steps.cut(max(crossing.time, steps.times[0]))
+            return crossing, True
+        if limit:
+            self._limits.append(limit)
+            self._stalls = 0
+        return None, cut
+
+    def _weigh(self, steps: Steps, flow: "_Flow") -> None:
+        # A forced model can turn from decay to growth between two long steps.
+        every = max(2 if self.system.guards.shapes else 16, len(self._start))
+        self.tolerances.inspect(
+            flow.began + np.array(steps.times),
+            np.array(steps.values),
+            lambda time, y: flow.slopes(time - flow.began, y),
+            every,
+        )
+
+    def _record(self, began: float, path: Steps) -> None:
+        if path.curves and self.now.time > began:
+            now, scale = self.now, self.now.scale
+            solution = OdeSolution(path.times, path.curves, alt_segment=True)
+            self.legs.append(
+                Leg(
+                    np.minimum(began + np.array(path.times), now.time),
+                    lambda times: now.natural(solution(times - began).T, scale),
+                    now.parameters,
+                    None if now.sliding is None else self.system.guards.switches[now.sliding],
+                )
+            )
 
     def _reflect(self) -> None:
         """Mirror rounding noise that took a state below zero, before it grows down there."""
-        index = self.system.guarded[np.argmin(self.y[self.system.guarded])]
-        if self.system.rates(self._clipped(), self.parameters)[index] < 0:
+        now, guarded = self.now, self.system.guarded
+        index = guarded[np.argmin(now.y[guarded])]
+        if now.rates()[index] < 0:
             name = self.system.model.states[index]
-            raise SolverError(f"{name} turns negative at t = {self.time:.6g}, against its range.")
-        self.y = self.y.copy()
-        self.y[self.system.guarded] = np.abs(self.y[self.system.guarded])
-
-    def _clipped(self) -> Array:
-        state = self.state.copy()
-        state[self.system.guarded] = state[self.system.guarded].clip(0)
-        return state
+            raise SolverError(f"{name} turns negative at t = {now.time:.6g}, against its range.")
+        now.y = now.y.copy()
+        now.y[guarded] = np.abs(now.y[guarded])
 
     def by_name(self) -> dict[str, float]:
-        return dict(zip(map(str, self.system.model.states), self._clipped().tolist(), strict=True))
+        return self.system.named(self.now.inside(self.now.state))
+
+
+def _take(solver: Any, count: int) -> tuple[Steps, Exception | str | None]:
+    """Some more steps, and what stopped them early. That may lie past the end of the leg."""
+    steps = Steps([solver.t], [solver.y.copy()])
+    failure: Exception | str | None = None
+    try:
+        while len(steps.curves) < count and solver.status == "running":
+            if failure := solver.step():
+                break
+            if solver.t > steps.times[-1]:
+                steps.times.append(solver.t)
+                steps.values.append(solver.y)
+                steps.curves.append(solver.dense_output())
+    except (*UNDEFINED, SolverError) as error:
+        failure = error
+    finite = np.isfinite(steps.values).all(axis=1)
+    if not finite.all():
+        steps.cut(steps.times[int(np.argmin(finite)) - 1])
+        failure = "a state is no longer finite"
+    return steps, failure
+
+
+class _Flow:
+    """The equations of one leg, in the solver's values.
+
+    Each leg has its own clock: after an event, a first step may be finer than t can resolve.
+    """
+
+    def __init__(self, run: Integrator) -> None:
+        self.run, self.now, self.system = run, run.now, run.system
+        self.began, self.constants, self.field = run.now.time, run.now.constants, run.now.field
+
+    def _arguments(self, time: float, y: Array) -> list[float]:
+        return [*self.now.natural(y).tolist(), self.began + time, *self.constants]
+
+    def _anyhow(self, function: Callable[[list[float]], Any], time: float, y: Array) -> Array:
+        """A trial step may go past a switch or below 0, where the leg's formula has no value."""
+        try:
+            return np.array(function(self._arguments(time, y)), dtype=float)
+        except UNDEFINED:
+            state = self.now.inside(self.now.natural(y))
+            arguments = self.system.arguments(state, self.now.parameters, self.began + time)
+            return np.array(function(arguments), dtype=float)
+
+    def velocity(self, time: float, y: Array) -> Array:
+        self.run.evaluations += 1
+        if self.run.evaluations > MAX_EVALUATIONS:
+            raise SolverError(
+                f"Gave up at t = {self.began + time:.6g} after {MAX_EVALUATIONS:,} evaluations. The"
+                " solution may be chaotic, grow without bound, or meet too many switches or pulses."
+            )
+        return self._anyhow(self.field.values, time, y)
+
+    def slopes(self, time: float, y: Array) -> Array:
+        try:
+            jacobian = self._anyhow(self.field.jacobian, time, y)[:, :-1]
+        except UNDEFINED:  # as that of a square root at 0
+            steps = np.diag(1e-7 * np.abs(y) + self.run.tolerances.floor)
+            here = self.velocity(time, y)
+            return np.transpose([(self.velocity(time, y + h) - here) / h.max() for h in steps])
+        return jacobian * np.where(self.system.logs, self.now.natural(y), 1.0)
+
+    def jacobian(self, time: float, y: Array) -> Array:
+        jacobian = self.slopes(time, y)
+        # Pivoting would leak rounding noise into absent populations, and there it could grow.
+        absent = self.run.tolerances.tiny(y)
+        if absent.any() and (np.abs(jacobian[np.ix_(absent, ~absent)]) < 1e-12).all():
+            jacobian[np.ix_(~absent, absent)] = 0
+        return jacobian
+
+    def undershoot(self, y: Array) -> Any:
+        lowest = y[..., self.system.guarded].min(axis=-1, initial=np.inf)
+        return -lowest - NOISE * self.run.tolerances.size
+
+    def rows(self, field: Field, times: Array, y: Array) -> Array:
+        states = self.now.natural(y.T).T
+        rows = np.empty((len(field.expressions), len(times)))
+        values = field.values([*states, self.began + times, *np.array(self.constants)])
+        for row, value in zip(rows, values, strict=True):
+            row[:] = value
+        return rows.clip(-1e150, 1e150)
+
+    def watch(self) -> Watch | None:
+        """Over the guards, and in a slide over the two pushes that hold it."""
+        now, guards, watched = self.now, self.system.guards, self.now.watched()
+        if not watched.any() and now.sliding is None:
+            return None
+        low, high = guards.edges(now.positions)
+        low[~watched], high[~watched] = -np.inf, np.inf
+        fields, inside = [guards.field], now.positions / 2
+        if now.sliding is not None:
+            fields.append(guards.sliding(now.sliding)[1])
+            low, high = np.append(low, [0, 0]), np.append(high, [np.inf, np.inf])
+            inside = np.append(inside, [1, 1])
+
+        def rows(times: Array, y: Array) -> Array:
+            values = np.vstack([self.rows(field, times, y) for field in fields])
+            # A guard may have no value in a branch that is not taken.
+            return np.where(np.isnan(values), inside[:, None], values)
+
+        def noise(time: float, y: Array) -> Array:
+            arguments = np.array(self._arguments(time, y))
+            gradients = np.vstack([field.jacobian(arguments) for field in fields])
+            return np.abs(gradients) @ now.blur(self.began + time, y)
+
+        def touch_matters(k: int, side: int) -> bool:
+            return bool(now.holding(now.positions + side * (np.arange(guards.count) == k)))
+
+        watch = Watch(rows, noise, low, high, touch_matters)
+        watch.begin(now.y)
+        return watch

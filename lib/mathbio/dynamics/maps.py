@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from mathbio.dynamics.events import Equations
 from mathbio.dynamics.latex import latex
-from mathbio.dynamics.model import Model
 from mathbio.dynamics.numeric import Array, Setting, by_name, compile_function, evaluate, look_up
 from mathbio.dynamics.ranges import whole_number
 from mathbio.dynamics.symbols import range_of
+from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, unknown
 
 MAX_VALUES = 100_000_000  # held at once, which is 800 MB
@@ -41,8 +41,8 @@ class Map:
     ) -> None:
         if not updates:
             raise InputError("A map needs at least one state.")
-        # A Model does the bookkeeping of symbols. Its "rates" are never integrated.
-        self._model = model = Model(updates, definitions=definitions, initial=initial)
+        # A System does the bookkeeping of symbols. Its "rates" are never integrated.
+        self._model = model = System(updates, definitions=definitions, initial=initial)
         self.states, self.parameters = model.states, model.parameters
         self.definitions, self.initial = model.definitions, model.initial
         self.equations = model.equations

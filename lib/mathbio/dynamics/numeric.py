@@ -1,14 +1,19 @@
 """From SymPy expressions to numbers."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+from sympy.printing.numpy import SciPyPrinter
 
-from mathbio.errors import InputError, SolverError
+from mathbio.errors import InputError, InputWarning, SolverError, unknown
 
 Array = NDArray[np.float64]
 Setting = Mapping[Any, Any]
@@ -38,28 +43,68 @@ def look_up(symbols: Iterable[sp.Symbol], values: Mapping[str, Any]) -> list[Any
     return [values[name] for name in names]
 
 
+class _ArrayPrinter(SciPyPrinter):
+    def _print_Float(self, number: sp.Float) -> str:
+        # SymPy's 15 digits would move a threshold such as 1/3 off its own value.
+        return repr(float(number))
+
+
+class _ScalarPrinter(_ArrayPrinter):
+    """Unlike NumPy, Python computes only the branch that is taken, and does so quickly."""
+
+    def _print_Piecewise(self, cases: sp.Piecewise) -> str:
+        tests = (f"({self._print(then)}) if {self._print(when)} else " for then, when in cases.args)
+        return f"({''.join(tests)}nan)"
+
+    def _print_Relational(self, test: Relational) -> str:
+        return f"(({self._print(test.lhs)}) {test.rel_op} ({self._print(test.rhs)}))"
+
+    def _print_And(self, tests: sp.And) -> str:
+        return f"({' and '.join(map(self._print, tests.args))})"
+
+    def _print_Or(self, tests: sp.Or) -> str:
+        return f"({' or '.join(map(self._print, tests.args))})"
+
+
 def compile_function(
     arguments: Sequence[sp.Symbol],
     expressions: Sequence[sp.Expr],
     steps: Mapping[sp.Symbol, sp.Expr] | None = None,
     *,
     arrays: bool = False,
-) -> Callable[[Sequence[Any]], list[Any]]:
+) -> Callable[[Any], list[Any]]:
     """A function from a list of arguments to a list of values, with `steps` computed once."""
     steps = steps or {}
     # Fresh names, since "gamma" or "lambda" means something else in generated code.
     plain = {x: sp.Symbol(f"_{index}") for index, x in enumerate([*arguments, *steps])}
     assignments = [(plain[name], value.xreplace(plain)) for name, value in steps.items()]
     # lambdify looks for a custom function's `_imp_` in the outputs only.
-    calls = sp.Tuple(*steps.values()).atoms(sp.Function)
+    calls = sp.Tuple(*steps.values(), *expressions).atoms(sp.Function)
     custom = {call.func.__name__: call._imp_ for call in calls if hasattr(call, "_imp_")}
-    return sp.lambdify(
-        [[plain[x] for x in arguments]],
-        [sp.sympify(expression).xreplace(plain) for expression in expressions],
-        modules=[custom, "scipy", "numpy"] if arrays else [custom, "math", "scipy"],
-        cse=lambda outputs: (assignments, outputs),
-        docstring_limit=0,
-    )
+    for call in calls:
+        if isinstance(call, AppliedUndef) and call.func.__name__ not in custom:
+            raise InputError(
+                f"{call} is an undefined function. Write it out. Delays are not supported:"
+                " put a chain of states in place of one."
+            )
+    try:
+        function = sp.lambdify(
+            [[plain[x] for x in arguments]],
+            [sp.sympify(expression).xreplace(plain) for expression in expressions],
+            modules=[custom, "scipy", "numpy"] if arrays else [custom, "math", "scipy"],
+            printer=(_ArrayPrinter if arrays else _ScalarPrinter)(
+                {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+                | {"user_functions": {name: name for name in custom}}
+            ),
+            cse=lambda outputs: (assignments, outputs),
+            docstring_limit=0,
+        )
+    except (NotImplementedError, ValueError, KeyError) as error:
+        raise InputError(f"This has no numerical value: {str(error).splitlines()[0]}") from error
+    for name in {call.func.__name__ for call in calls} & set(function.__code__.co_names):
+        if name not in function.__globals__:
+            raise InputError(f"The function {name} has no numerical value.")
+    return function
 
 
 @lru_cache(maxsize=512)
@@ -73,11 +118,20 @@ def evaluate(expression: sp.Expr, setting: Setting | None = None, /, **changes: 
     """The value of an expression at a setting, some of whose values may be arrays.
 
     ``evaluate(p_star, setting, q=np.linspace(0, 0.9))`` gives a curve. A value that is not
-    real and finite raises `SolverError`.
+    real and finite raises `SolverError`. A change to a name that neither the expression nor the
+    setting has gives a warning, if it is an array or looks like a slip.
     """
     expression = sp.sympify(expression)
     symbols, function = vectorised(expression)
-    values = by_name(setting or {}) | changes
+    values = by_name(setting or {})
+    names = {x.name for x in symbols}
+    for name in changes.keys() - values.keys() - names:
+        # One call may serve several formulas, of which not all have the name.
+        suspect = np.ndim(changes[name]) or get_close_matches(name, names - changes.keys())
+        if suspect and not any(x.startswith(f"{name}_") for x in names):
+            message = f"{name} changes nothing. {unknown('symbol', name, sorted(names))}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+    values |= changes
     if numbered := {x.name.rstrip("_0123456789") for x in symbols if x.name not in values}:
         values = flattened({name: values[name] for name in numbered & values.keys()}) | values
     arguments = [np.asarray(value, dtype=float) for value in look_up(symbols, values)]

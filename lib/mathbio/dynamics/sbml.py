@@ -7,14 +7,18 @@ import libsbml
 import sympy as sp
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.numeric import Setting
+from mathbio.dynamics.events import Pulse
+from mathbio.dynamics.numeric import Setting, by_name, flattened
 from mathbio.errors import InputError
 
-FUNCTIONS = {name: name for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor")}
-FUNCTIONS |= {"log": "ln", "Abs": "abs", "Max": "max", "Min": "min", "And": "and", "Or": "or"}
-FUNCTIONS |= {"Pow": "pow", "Not": "not"}
+FUNCTIONS = {name: name for name in ("exp", "floor", "ceiling", "factorial")}
+for _name in ("sin", "cos", "tan", "sec", "csc", "cot"):
+    FUNCTIONS |= {_name + h: _name + h for h in ("", "h")}
+    FUNCTIONS |= {f"a{_name}{h}": f"arc{_name}{h}" for h in ("", "h")}
+FUNCTIONS |= {"log": "ln", "Abs": "abs", "Max": "max", "Min": "min", "Pow": "pow"}
+FUNCTIONS |= {"And": "and", "Or": "or", "Not": "not", "Xor": "xor"}
 RESERVED = {"time", "pi", "exponentiale", "true", "false", "inf", "infinity", "nan", "avogadro"}
-TIME = sp.Dummy("time")
+HEAD_START = 1e-12  # of the time, by which a pulse is put ahead of what is to follow it
 
 
 def _formula(x: Any, ids: dict[sp.Symbol, str]) -> str:
@@ -27,6 +31,19 @@ def _formula(x: Any, ids: dict[sp.Symbol, str]) -> str:
         return ids[x]
     if isinstance(x, sp.Number | sp.NumberSymbol):
         return f"({float(x)!r})"
+    if x in (sp.true, sp.false):
+        return str(x).lower()
+    if isinstance(x, sp.Mod | sp.frac):  # SBML's remainder has another sign
+        a, b = (*x.args, 1)[:2]
+        return _formula(a - b * sp.floor(a / b, evaluate=False), ids)
+    if isinstance(x, sp.sign):
+        return "piecewise(1, {0} > 0, -1, {0} < 0, 0)".format(_formula(x.args[0], ids))
+    if isinstance(x, sp.Heaviside):
+        return "piecewise(1, {0} > 0, 0, {0} < 0, {1})".format(*(_formula(y, ids) for y in x.args))
+    if isinstance(x, sp.ITE):
+        return _formula(x.to_nnf(simplify=False), ids)
+    if isinstance(x, sp.KroneckerDelta | sp.SingularityFunction):
+        return _formula(x.rewrite(sp.Piecewise), ids)
     if isinstance(x, sp.Add | sp.Mul):
         return joined(x.args, " + " if x.is_Add else " * ")
     if isinstance(x, sp.core.relational.Relational):
@@ -39,10 +56,10 @@ def _formula(x: Any, ids: dict[sp.Symbol, str]) -> str:
 
 
 class _Writer:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, time: sp.Symbol) -> None:
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml = self.document.createModel()
-        self.ids: dict[sp.Symbol, str] = {TIME: "time"}
+        self.ids: dict[sp.Symbol, str] = {time: "time"}
         self._taken = set(RESERVED)
         self.sbml.setName(name)
 
@@ -86,40 +103,56 @@ class _Writer:
         element.setVariable(self.ids[symbol])
         element.setMath(self.maths(expression))
 
-    def event(self, name: str, count: sp.Symbol, when: Any, sets: dict[sp.Symbol, Any]) -> None:
-        """An event that also adds one to its `count`, by which it knows when it is next due."""
-        self.parameter(count, 0, constant=False)
+    def event(self, name: str, when: Any, sets: dict[sp.Symbol, Any], priority: int) -> None:
+        """Simulators take simultaneous events in any order, unless they have priorities."""
         event = self.sbml.createEvent()
         event.setName(name)
-        event.setUseValuesFromTriggerTime(True)
+        event.setUseValuesFromTriggerTime(False)
+        event.createPriority().setMath(self.maths(sp.Integer(priority)))
         trigger = event.createTrigger()
         trigger.setInitialValue(False)  # so that it happens at time 0, if it holds then
         trigger.setPersistent(True)
         trigger.setMath(self.maths(when))
-        for symbol, value in (sets | {count: count + 1}).items():
+        for symbol, value in sets.items():
             self.assign(event.createEventAssignment(), symbol, value)
 
 
 def to_sbml(system: CompiledModel, setting: Setting, start: Setting, name: str) -> str:
-    model = system.model
+    model, time = system.model, system.variables[-1]
     if stopping := [event.name for event in model.events if event.stops]:
         raise InputError(f"SBML cannot stop a simulation, as the event {stopping[0]!r} does.")
-    writer = _Writer(name)
+    writer, parameters = _Writer(name, time), system.parameter_values(setting)
+    system.periods(parameters)
     changed = {symbol for event in model.events for symbol in event.sets}
-    for symbol, value in zip(model.parameters, system.parameter_values(setting), strict=True):
+    for symbol, value in zip(model.parameters, parameters, strict=True):
         writer.parameter(symbol, value, constant=symbol not in changed)
     for symbol in model.definitions:
         writer.parameter(symbol, None, constant=False)
     writer.states(dict(zip(model.states, system.start_values(setting, start), strict=True)))
 
+    given = flattened(by_name(start))
+    for state, expression in model.initial.items():
+        if expression.free_symbols and state.name not in given:
+            assignment = writer.sbml.createInitialAssignment()
+            assignment.setSymbol(writer.ids[state])
+            assignment.setMath(writer.maths(expression))
     for symbol, expression in model.definitions.items():
         writer.assign(writer.sbml.createAssignmentRule(), symbol, expression)
     for state, rate in model.equations.items():
         writer.assign(writer.sbml.createRateRule(), state, rate)
-    for event in model.events:
-        count = sp.Dummy(f"{event.name}_count")
-        writer.event(event.name, count, event.when & (count < sp.S.Half), dict(event.sets))
-    for pulse in model.pulses:
-        count = sp.Dummy(f"{pulse.name}_count")
-        writer.event(pulse.name, count, (count + 1) * pulse.every <= TIME, dict(pulse.sets))
+    _write_changes(writer, system)
     return str(libsbml.writeSBMLToString(writer.document))
+
+
+def _write_changes(writer: _Writer, system: CompiledModel) -> None:
+    """Each event and pulse counts itself, and so knows when it is next due."""
+    time = system.variables[-1]
+    for k, change in enumerate(system.changes):
+        count, rank = sp.Dummy(f"{change.name}_count"), len(system.changes) - k
+        writer.parameter(count, 0, constant=False)
+        if isinstance(change, Pulse):
+            # Rounding parts 3 × 0.1 from 0.3, and priorities order only what is simultaneous.
+            when = (count + 1) * change.every * (1 - rank * HEAD_START) <= time
+        else:
+            when = change.when & (count < sp.S.Half)
+        writer.event(change.name, when, {**change.sets, count: count + 1}, rank)

@@ -1,14 +1,20 @@
 """Where a solution ends up, and whether that state is stable."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.integration import Integrator
-from mathbio.dynamics.numeric import Setting, by_name, flattened, look_up
+from mathbio.dynamics.course import Course
+from mathbio.dynamics.crossings import root
+from mathbio.dynamics.field import UNDEFINED
+from mathbio.dynamics.integration import Integrator, Leg
+from mathbio.dynamics.numeric import Array, Setting
 from mathbio.errors import InputError, SolverError
 
 HORIZON = 1e16  # at a threshold a solution settles like 1/t, so the horizon must be long
+REPEAT = 1e-7  # of each state's swing. A spiral that shrinks by less would never be seen to settle.
 
 
 def steady_state(
@@ -17,34 +23,78 @@ def steady_state(
     """Integrate over ever longer spans until the solution has settled."""
     if system.model.pulses:
         raise InputError("A model with pulses has no steady state. Use simulate.")
+    if system.guards.forced_for_ever:
+        raise InputError(
+            f"The time, {system.model.time}, never ceases to matter in this model, so it has no"
+            " steady state. Use simulate."
+        )
     run = Integrator(system, setting, start)
-    while run.time < HORIZON:
-        run.advance(3 * run.time or 1.0, stiff=_creeping(run))
-        if run.stopped or _at_rest(run, tolerance * max(run.size, np.abs(run.state).max())):
+    try:
+        return _settle(run, tolerance)
+    except _Cycles:
+        raise
+    except SolverError:
+        if not run.tolerances.followed.any():
+            raise
+        # The troughs are too deep or too many to follow, but their depth may not matter.
+        with suppress(SolverError):
+            runs = [Integrator(system, setting, start, floor) for floor in (1e-15, 1e-20)]
+            one, other = (system.point(_settle(each, tolerance)) for each in runs)
+            back = one[run.tolerances.followed].all()
+            if back and np.abs(one - other).max() <= 10 * tolerance * np.abs(one).max():
+                return system.named(one)
+        raise
+
+
+class _Cycles(SolverError):
+    pass
+
+
+def _settle(run: Integrator, tolerance: float) -> dict[str, float]:
+    while run.now.time < HORIZON:
+        run.legs.clear()
+        run.advance(3 * run.now.time or 1.0, stiff=_creeping(run.now))
+        margin = tolerance * max(run.tolerances.size, np.abs(run.now.state).max())
+        if run.now.stopped or _at_rest(run.now, margin):
             return run.by_name()
-    raise SolverError(f"The solution had not settled by t = {run.time:.3g}.")
+        if period := _period(run.now, run.legs, margin):
+            raise _Cycles(
+                f"The solution does not settle: it cycles, with period {period:.6g}. Use simulate"
+                " for the cycle, and equilibrium for the state inside it."
+            )
+    raise SolverError(f"The solution had not settled by t = {run.now.time:.3g}.")
 
 
-def _creeping(run: Integrator) -> bool:
+def _jacobian(now: Course) -> Array:
+    """Where a rate has no slope, as √x has none at 0, it is taken a hair's breadth away."""
+    state = now.inside(now.state)
+    for point in (state, state + now.tolerances.floor * (state == 0)):
+        try:
+            return now.system.jacobian_of(now.field, [*point.tolist(), now.time, *now.constants])
+        except UNDEFINED:
+            continue
+    raise SolverError(f"The rates have no finite slope at {now.system.named(state)}.")
+
+
+def _creeping(now: Course) -> bool:
     """Whether the solution is far slower than its fastest mode.
 
     LSODA starts in its explicit mode, and on so smooth a solution may never think to leave it.
     """
-    if not run.time:
+    if not now.time:
         return False
-    speed = np.abs(run.system.jacobian(run.state, run.parameters)).max()
-    motion = np.abs(run.system.rates(run.state, run.parameters)).max()
-    return bool(run.time * speed > 300 and motion < 1e-5 * speed * run.size)
+    speed, motion = np.abs(_jacobian(now)).max(), np.abs(now.rates()).max()
+    return bool(now.time * speed > 300 and motion < 1e-5 * speed * now.tolerances.size)
 
 
-def _at_rest(run: Integrator, margin: float) -> bool:
+def _at_rest(now: Course, margin: float) -> bool:
     """Tell rest from a lull: a state that barely moves may be slow, or passing a saddle."""
-    rates = run.system.rates(run.state, run.parameters)
+    rates, logs = now.rates(), now.system.logs
     # A population that is exactly absent stays absent, however well it would grow.
-    present = np.where(run.system.logs, run.scale != 0, (run.state != 0) | (rates != 0))
-    if not present.any() or not (rates.any() or run.system.logs[present].any()):
-        return True
-    jacobian = run.system.jacobian(run.state, run.parameters)[np.ix_(present, present)]
+    present = np.where(logs, now.scale != 0, (now.state != 0) | (rates != 0))
+    if not present.any() or not (rates.any() or logs[present].any()):
+        return not _switch_ahead(now, now.state)
+    jacobian = _jacobian(now)[np.ix_(present, present)]
     rates = rates[present]
     speed = np.abs(jacobian).max()
     if not speed or np.linalg.eigvals(jacobian).real.max() > 1e-9 * speed:
@@ -53,13 +103,55 @@ def _at_rest(run: Integrator, margin: float) -> bool:
     # which one long implicit step reveals.
     newton_step = np.linalg.lstsq(jacobian, rates, rcond=1e-13)[0]
     long_step = np.linalg.solve(1e-5 * speed * np.eye(len(rates)) - jacobian, rates)
-    ahead = run.state.copy()
+    ahead = now.state.copy()
     ahead[present] += 2 * long_step
     near = max(np.abs(newton_step).max(), np.abs(long_step).max()) <= margin
-    return bool(near and not run.due(ahead))
+    return bool(near and not _switch_ahead(now, ahead))
+
+
+def _switch_ahead(now: Course, state: Array) -> bool:
+    """Whether a switch is still to be crossed, on the way to a state or as time goes by."""
+    watched, guards = now.watched(), now.guards
+    if not watched.any():
+        return False
+    gradients = guards.gradients(now.arguments)
+    noise = np.abs(gradients) @ now.blur(now.time, now.y)
+    values = guards.values([*state.tolist(), now.time, *now.constants])
+    values += np.where(gradients[:, -1] == 0, 0, np.copysign(np.inf, gradients[:, -1]))
+    low, high = guards.edges(now.positions)
+    return bool((watched & ((values > high + noise) | (values < low - noise))).any())
+
+
+def _period(now: Course, legs: list[Leg], margin: float) -> float | None:
+    """How long ago the solution was last where it is now, if it has been round a cycle since."""
+    if sum(len(leg.steps) for leg in legs) < 100 or _switch_ahead(now, now.state):
+        return None
+    legs = [leg for leg in legs if leg.steps[0] >= max(now.fired.values(), default=0)]
+    here, rates = now.state, now.rates()
+    low, high = here.copy(), here.copy()
+    floor = 100 * now.tolerances.floor
+    for leg in reversed(legs):
+        times = leg.steps[-2000:]
+        states = np.atleast_2d(leg.states(times))
+        swing = np.maximum(high, states.max(axis=0)) - np.minimum(low, states.min(axis=0))
+        across = rates / (swing + margin) ** 2
+        ahead = (states - here) @ across
+        for i in np.flatnonzero((ahead[:-1] < 0) & (ahead[1:] >= 0))[::-1][:50]:
+            time = root(lambda t: (leg.states(t) - here) @ across, *times[i : i + 2])  # noqa: B023
+            swing = np.ptp(np.vstack([states[i + 1 :], low, high]), axis=0)
+            gap = here - leg.states(time)
+            # In a trough it is the logarithm that must repeat, unless the state is dying out.
+            back = abs(gap) < REPEAT * np.minimum(swing, 100 * abs(here)) + 1e-10 * abs(here)
+            back |= (swing < margin) & (gap <= np.where(now.system.logs, 0, floor))
+            if swing.max() > 1e3 * margin and back.all():
+                return now.time - time
+        low, high = np.minimum(low, states.min(axis=0)), np.maximum(high, states.max(axis=0))
+    return None
 
 
 def eigenvalues(system: CompiledModel, setting: Setting, state: Setting) -> NDArray[np.complex128]:
-    point = np.array(look_up(system.model.states, flattened(by_name(state))), dtype=float)
-    values = np.linalg.eigvals(system.jacobian(point, system.parameter_values(setting)))
+    system.model.require_unforced("constant Jacobian")
+    values = np.linalg.eigvals(
+        system.linearised(system.point(state), system.parameter_values(setting))
+    )
     return np.sort(values.astype(np.complex128))[::-1]

@@ -54,8 +54,8 @@ class ReactionDiffusion:
     """
 
     def __init__(self, reactions: Model, diffusion: Equations) -> None:
-        if reactions.events or reactions.pulses:
-            raise InputError("A model with events or pulses cannot be spread along a line.")
+        if reactions.events or reactions.pulses or reactions.forced:
+            raise InputError("A model with events, pulses or time cannot be spread along a line.")
         reactions.require_states(diffusion)
         self.reactions, self.diffusion = reactions, sympified(diffusion)
         self._point = CompiledModel(reactions)
@@ -68,8 +68,9 @@ class ReactionDiffusion:
             )
         ]
         partials = [sp.diff(velocity, x) for velocity in velocities for x in states]
+        arguments = [*states, *reactions.parameters]
         self._velocities, self._partials = (
-            compile_function(self._point.arguments, x, arrays=True) for x in (velocities, partials)
+            compile_function(arguments, x, arrays=True) for x in (velocities, partials)
         )
 
     def simulate(

@@ -129,7 +129,7 @@ def outbreak(cities: Model, setting: Setting, *, start: Setting | None = None) -
     state = np.array(system.start_values(setting, start or {}), dtype=float)
 
     def rates(time: float, y: Any) -> Any:
-        return np.array(system.velocity(y.tolist() + parameters))
+        return np.array(system.field.values([*y.tolist(), time, *parameters]))
 
     population = np.abs(state).sum() or 1
     floor = np.tile([1e-15, 1e-40], count) * population

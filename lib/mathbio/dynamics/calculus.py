@@ -1,0 +1,27 @@
+"""Derivatives that keep a value wherever the function has a slope."""
+
+import sympy as sp
+
+
+class _Power(sp.Function):
+    """SymPy writes the slope of xⁿ as n xⁿ / x, which is 0/0 at x = 0."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        base, exponent = self.args
+        return exponent * _Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+
+
+def slope(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative by a real variable."""
+    if expression.has(sp.Abs, sp.sign):
+        real = {y: sp.Dummy(real=True) for y in expression.free_symbols if not y.is_real}
+        if real:
+            found = slope(expression.xreplace(real), real.get(x, x))
+            return found.xreplace({dummy: y for y, dummy in real.items()})
+    if not any(not p.exp.is_Number and p.base.has(x) for p in expression.atoms(sp.Pow)):
+        return expression.diff(x)
+    held = expression.replace(
+        lambda part: part.is_Pow and not part.exp.is_Number and part.base.has(x),
+        lambda power: _Power(*power.args),
+    )
+    return held.diff(x).replace(_Power, sp.Pow)

@@ -1,0 +1,201 @@
+"""Which terms of a model's equations are new infections.
+
+Near the disease-free state each rate is a sum of terms, each proportional to one infected state,
+its *source*. A gain is a new infection if it needs someone to infect: it is proportional to an
+uninfected state, or to a remainder such as 1 - I. It is a transfer if the source loses it. What is
+neither is shedding. Losses, transfers and shedding are all transitions.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import sympy as sp
+
+from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.signs import possible_signs
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`coefficient * factor * source` in the rate of `target`, from its summand number `place`."""
+
+    target: sp.Symbol
+    source: sp.Symbol
+    place: int
+    coefficient: sp.Expr
+    factor: sp.Expr
+    needs: frozenset[sp.Symbol]
+    """The uninfected states without which it vanishes."""
+    crowding: tuple[sp.Expr, ...]
+    """The losses in the same rate that are this term times a state, as -βI² is to βI."""
+
+    @property
+    def value(self) -> sp.Expr:
+        return self.coefficient * self.factor
+
+    @property
+    def gain(self) -> bool:
+        return not _is_loss(self.coefficient)
+
+    def multiple_of(self, other: "Term") -> bool:
+        """Whether the coefficient is a share of the other's, as pγ is of γ."""
+        ratio = self.coefficient / other.coefficient
+        own = other.coefficient.free_symbols
+        return self.factor == other.factor and bool(own) and not ratio.free_symbols & own
+
+
+def _is_loss(monomial: sp.Expr) -> bool:
+    signs = possible_signs(monomial) - {0}
+    return signs == {-1} if len(signs) == 1 else bool(monomial.as_coeff_Mul()[0] < 0)
+
+
+def _monomials(expression: sp.Expr) -> list[sp.Expr]:
+    """Multiplied out but not collected, for 3XY - XY/4 is an infection and a death."""
+    if expression.is_Add:
+        return [monomial for part in expression.args for monomial in _monomials(part)]
+    if expression.is_Mul:
+        return [sp.Mul(*parts) for parts in product(*map(_monomials, expression.args))]
+    return [expression]
+
+
+class Infections:
+    """The linear terms of all `rates` in the `infected` states, sorted into kinds."""
+
+    def __init__(
+        self,
+        rates: Mapping[sp.Symbol, sp.Expr],
+        infected: Sequence[sp.Symbol],
+        at: Mapping[sp.Symbol, sp.Expr],
+    ) -> None:
+        self.infected, self._at, self._states = list(infected), at, list(rates)
+        self._monomials = {
+            x: [(k, m) for k, part in enumerate(sp.Add.make_args(f)) for m in _monomials(part)]
+            for x, f in rates.items()
+        }
+        self._columns: dict[sp.Symbol, list[Term]] = {x: [] for x in infected}
+        for term in self._terms():
+            self._columns[term.source].append(term)
+        self.terms = [t for ts in self._columns.values() for t in ts if t.target in infected]
+
+    def _terms(self) -> Iterator[Term]:
+        none = dict.fromkeys(self.infected, sp.S.Zero)
+        for target, monomials in self._monomials.items():
+            for place, monomial in monomials:
+                present = monomial.free_symbols
+                healthy = present.intersection(self._states).difference(none)
+                needs = frozenset(x for x in healthy if monomial.xreplace({x: sp.S.Zero}) == 0)
+                crowding = (
+                    () if needs or target not in none else self._crowding(target, place, monomial)
+                )
+                for source in (x for x in self.infected if x in present):
+                    for part in _monomials(slope(monomial, source).xreplace(none)):
+                        if part != 0:
+                            fixed, factor = part.as_independent(*self._states, as_Add=False)
+                            yield Term(target, source, place, fixed, factor, needs, crowding)
+
+    def _crowding(self, target: sp.Symbol, place: int, gain: sp.Expr) -> tuple[sp.Expr, ...]:
+        found = []
+        for other_place, loss in self._monomials[target]:
+            share, state = (-loss / gain).as_independent(*self._states, as_Add=False)
+            shared = (loss.free_symbols & gain.free_symbols).difference(self._states)
+            if state in self._states and not _is_loss(share):
+                found += [loss] * bool(other_place == place or shared or share == 1)
+        return tuple(found)
+
+    def _like(self, term: Term) -> list[Term]:
+        return [t for t in self._columns[term.source] if t.factor == term.factor and t is not term]
+
+    def _mirrors(self, term: Term) -> set[sp.Symbol]:
+        """The states that get the opposite of a term."""
+        return {t.target for t in self._like(term) if t.coefficient == -term.coefficient}
+
+    def _is_transfer(self, gain: Term) -> bool:
+        like = [t for t in self._like(gain) if t.target not in gain.needs]
+        losses = [t for t in like if t.target == gain.source != gain.target and not t.gain]
+        conserved = sp.Add(gain.coefficient, *(t.coefficient for t in like)) == 0
+        losses = [t for t in losses if not any(self._is_share(t, g) for g in self._entry(t))]
+        return any(conserved or gain.value == -t.value or gain.multiple_of(t) for t in losses)
+
+    def _lessens_a_loss(self, gain: Term) -> bool:
+        """As the second term of -γ(1 - H)I does. No flow leaves a state that it does not need."""
+        if gain.target != gain.source:
+            return False
+        if gain.needs and self._mirrors(gain):
+            return self._mirrors(gain).isdisjoint(gain.needs) and not self._depletes(gain)
+        whole = [t for t in self._entry(gain) if t.place == gain.place]
+        losses = [t for t in whole if not t.gain and t.factor == 1 and t.coefficient.free_symbols]
+        scaled = any(t.coefficient.free_symbols <= gain.coefficient.free_symbols for t in losses)
+        return scaled and not (gain.crowding or self._depletes(gain))
+
+    def _depletes(self, gain: Term) -> bool:
+        return any(t.target in gain.needs and not t.gain for t in self._like(gain))
+
+    def _entry(self, term: Term) -> list[Term]:
+        return [t for t in self._columns[term.source] if t.target == term.target]
+
+    def _is_contact(self, gain: Term) -> bool:
+        if gain.needs:
+            return not self._is_transfer(gain)
+        # A transfer that crowding slows is slowed at its source too.
+        at_source = [m for _, m in self._monomials[gain.source] if gain.source != gain.target]
+        return any(-loss not in at_source for loss in gain.crowding)
+
+    def _is_share(self, loss: Term, gain: Term) -> bool:
+        """Whether a loss is the share of a gain that goes elsewhere, as p is in (1 - p)βSI."""
+        if not gain.gain or loss.factor != gain.factor:
+            return False
+        numeric = gain.coefficient.is_number and not loss.coefficient.is_number
+        together = loss.place == gain.place and bool(self._mirrors(loss))
+        return loss.multiple_of(gain) or (numeric and together)
+
+    def _lessens(self, loss: Term, gain: Term) -> bool:
+        """Whether a loss is part of a gain, as in (1 - p)βSI or in βI(1 - I - R)."""
+        if loss.factor == gain.factor:
+            if self._is_share(loss, gain) or not self._mirrors(loss).isdisjoint(gain.needs):
+                return True
+            return loss.place == gain.place and bool(gain.needs) and not self._depletes(gain)
+        if loss.value * loss.source in gain.crowding:
+            alone = [t for t in self._entry(loss) if t.place == loss.place and t.factor == 1]
+            scaled = loss.coefficient.free_symbols & gain.coefficient.free_symbols
+            return (
+                bool(scaled) or loss.coefficient == -gain.coefficient or all(t.gain for t in alone)
+            )
+        # As in βSI(1 - M), where the susceptibles are spared what is not gained.
+        return loss.needs > gain.needs != frozenset() and (
+            loss.place == gain.place or not self._mirrors(loss).isdisjoint(gain.needs)
+        )
+
+    def _with_their_parts(self, gains: set[Term]) -> set[Term]:
+        found = set(gains)
+        for loss in (t for t in self.terms if not t.gain):
+            rivals = [t for t in self._entry(loss) if t.gain]
+            if any(self._lessens(loss, gain) for gain in rivals if gain in gains) or (
+                # A case cannot be lost from a state that does not hold it.
+                loss.target != loss.source and rivals and gains.issuperset(rivals)
+            ):
+                found.add(loss)
+        return found
+
+    def matrix(self, terms: set[Term]) -> sp.Matrix:
+        index, matrix = self.infected.index, sp.zeros(len(self.infected))
+        for term in terms:
+            matrix[index(term.target), index(term.source)] += term.value
+        return matrix.subs(self._at)
+
+    def new(self) -> sp.Matrix:
+        """The matrix F."""
+        gains = [t for t in self.terms if t.gain and not self._lessens_a_loss(t)]
+        new = self._with_their_parts({t for t in gains if self._is_contact(t)})
+        rest = -self.matrix(set(self.terms) - new)
+        for group in rest.strongly_connected_components():
+            # Where transitions alone would multiply the cases, some of them are infections.
+            states = [self.infected[k] for k in group]
+            inside = [t for t in gains if t not in new and {t.source, t.target} <= {*states}]
+            made = [t for t in inside if not self._is_transfer(t)]
+            taken_up = {t for t in inside if t.needs} if made or not new else set()
+            block = -self.matrix(set(self.terms) - new - taken_up).extract(group, group)
+            if any(-1 in possible_signs(sum(block.col(j))) for j in range(block.cols)):
+                taken_up |= {t for t in made if t.source == t.target or self._mirrors(t)}
+            new |= self._with_their_parts(taken_up)
+        return self.matrix(new)

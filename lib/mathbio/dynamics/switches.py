@@ -1,0 +1,114 @@
+"""Take the jumps and corners out of equations, so that a solver only ever meets smooth ones.
+
+Each Piecewise, Heaviside, floor and the like turns on where a *guard* expression lies. Here it is
+made to read a new symbol instead, the switch's *position*, which the integrator holds fixed until
+it finds the guard crossing an edge. Position 2k is on the edge k, and 2k + 1 is between k and
+k + 1. Most switches have the one edge 0, so that their position is the guard's sign.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from mathbio.errors import InputError
+
+CORNERS = (sp.Abs, sp.Max, sp.Min)
+STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+JUMPS = (Relational, sp.Heaviside, sp.sign, sp.KroneckerDelta, sp.SingularityFunction, *STAIRS)
+SWITCHING = (*CORNERS, *JUMPS)
+
+
+@dataclass(frozen=True)
+class Switch:
+    guard: sp.Expr
+    position: sp.Symbol
+    stairs: bool
+    """Whether every whole number is an edge."""
+    written: list[sp.Basic]
+    """Each part of the equations that turns on it."""
+
+    @property
+    def continuous(self) -> bool:
+        return all(isinstance(part, CORNERS) for part in self.written)
+
+
+class Switches:
+    """The switches of a model, each after those that its guard depends on."""
+
+    def __init__(self, definitions: Mapping[sp.Symbol, sp.Expr]) -> None:
+        self.found: list[Switch] = []
+        self._known: dict[tuple[sp.Expr, bool, object], Switch] = {}
+        self._behind: dict[sp.Symbol, set[sp.Symbol]] = {}
+        self.definitions: dict[sp.Symbol, sp.Expr] = {}
+        for name, value in definitions.items():
+            self.definitions[name] = self.lock(value)
+            self._behind[name] = self.reach([self.definitions[name]])
+
+    def lock(self, expression: Any, owner: object = None) -> Any:
+        """The expression in terms of positions. Different owners share no switch."""
+        if expression.has(sp.DiracDelta):
+            raise InputError("A rate cannot hold DiracDelta. Use an Event or a Pulse for a jump.")
+        if not expression.has(*SWITCHING):
+            return expression
+        if isinstance(expression, sp.SingularityFunction):
+            return self.lock(expression.rewrite(sp.Heaviside), owner)
+        parts = [self.lock(part, owner) for part in expression.args]
+
+        def position(guard: sp.Expr, stairs: bool = False) -> sp.Expr:
+            # x > c and c > x are one switch.
+            if not stairs and guard.could_extract_minus_sign():
+                return -position(-guard)
+            if (guard, stairs, owner) not in self._known:
+                new = Switch(guard, sp.Dummy("position", integer=True), stairs, [])
+                self._known[guard, stairs, owner] = new
+                self._behind[new.position] = self.reach([guard])
+                self.found.append(new)
+            switch = self._known[guard, stairs, owner]
+            switch.written.append(expression)
+            return switch.position
+
+        def floor(guard: sp.Expr) -> sp.Expr:
+            return sp.floor(position(guard, True) / 2)
+
+        def extreme(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+            excess = a - b if isinstance(expression, sp.Max) else b - a
+            return sp.Piecewise((a, position(excess) >= 0), (b, True))
+
+        match expression:
+            case Relational():
+                return expression.func(position(parts[0] - parts[1]), 0)
+            case sp.KroneckerDelta():
+                return 1 - position(parts[0] - parts[1]) ** 2
+            case sp.Heaviside():
+                side = position(parts[0])
+                return sp.Piecewise((0, side < 0), (1, side > 0), (parts[1], True))
+            case sp.sign():
+                return position(parts[0])
+            case sp.Abs():
+                return sp.Piecewise((parts[0], position(parts[0]) >= 0), (-parts[0], True))
+            case sp.Max() | sp.Min():
+                return reduce(extreme, parts)
+            case sp.floor():
+                return floor(parts[0])
+            case sp.ceiling():
+                return sp.ceiling(position(parts[0], True) / 2)
+            case sp.frac():
+                return parts[0] - floor(parts[0])
+            case sp.Mod():
+                return parts[0] - parts[1] * floor(parts[0] / parts[1])
+        return expression.func(*parts)
+
+    def reach(self, expressions: Iterable[sp.Basic]) -> set[sp.Symbol]:
+        """Every symbol that locked expressions depend on, through definitions and guards too."""
+        direct = set().union(*(expression.free_symbols for expression in expressions))
+        return direct.union(*(self._behind.get(x, ()) for x in direct))
+
+    def expand(self, expression: sp.Expr) -> sp.Expr:
+        """A locked expression with the definitions written out."""
+        while expression.free_symbols & self.definitions.keys():
+            expression = expression.xreplace(self.definitions)
+        return expression

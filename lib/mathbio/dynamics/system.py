@@ -1,0 +1,144 @@
+"""What a model says: its symbols, its equations, and the forms that follow from them at once."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.events import Equations, Event, Pulse, sympified
+from mathbio.errors import InputError, unknown
+
+
+class System:
+    """Equations, checked and indexed. `Model` explains the arguments, and adds the analyses."""
+
+    def __init__(
+        self,
+        rates: Equations | None = None,
+        *,
+        definitions: Equations | None = None,
+        initial: Equations | None = None,
+        events: Iterable[Event] = (),
+        pulses: Iterable[Pulse] = (),
+        logarithmic: Iterable[sp.Symbol | str] = (),
+        time: sp.Symbol | None = None,
+    ) -> None:
+        if not (time is None or isinstance(time, sp.Symbol)):
+            raise InputError(f"time must be a SymPy symbol, not {time!r:.60}.")
+        rates, definitions, initial = (sympified(x or {}) for x in (rates, definitions, initial))
+        events, pulses, logarithmic = tuple(events), tuple(pulses), tuple(logarithmic)
+
+        parts = [*rates, *rates.values(), *definitions, *definitions.values(), *initial.values()]
+        for event in events:
+            parts += [event.when, *event.sets, *event.sets.values()]
+        for pulse in pulses:
+            parts += [pulse.every, *pulse.sets.values()]
+        used = set().union(*(x.free_symbols for x in [*parts, time] if isinstance(x, sp.Basic)))
+        self._named: dict[str, sp.Symbol] = {}
+        for symbol in sorted(used, key=str):
+            if self._named.setdefault(symbol.name, symbol) != symbol:
+                raise InputError(f"Two different symbols are both named {symbol.name!r}.")
+        for name in (*rates, *definitions):
+            if isinstance(name, str):
+                self._named.setdefault(name, sp.Symbol(name))
+
+        self.time = time
+        self.equations, self.definitions = self.keyed(rates), self.keyed(definitions)
+        self.states = tuple(self.equations)
+        own = [*self.states, *self.definitions, *[time] * (time is not None)]
+        if len(set(own)) < len(own):
+            twice = next(x for x in own if own.count(x) > 1)
+            raise InputError(f"Two different symbols are both named {_name(twice)!r}.")
+        self.parameters = tuple(sorted(used - set(own), key=str))
+        self.require_states([*initial, *logarithmic, *(x for pulse in pulses for x in pulse.sets)])
+        self.initial = self.keyed(initial)
+        self.logarithmic = tuple(map(self.symbol, logarithmic))
+        self.events = tuple(Event(x.name, x.when, self.keyed(x.sets), x.stops) for x in events)
+        self.pulses = tuple(Pulse(x.name, x.every, self.keyed(x.sets)) for x in pulses)
+        self._check()
+
+    def _check(self) -> None:
+        later = set(self.definitions)
+        for name, value in self.definitions.items():
+            if early := value.free_symbols & later:
+                raise InputError(f"{name} uses {early.pop()} before that is defined.")
+            later.remove(name)
+        for event in self.events:
+            if fixed := event.sets.keys() & {*self.definitions, self.time}:
+                raise InputError(
+                    f"{event.name!r} sets {fixed.pop()}, which is neither a state nor a parameter."
+                )
+
+    def require_states(self, names: Iterable[Any]) -> None:
+        """Raise `InputError` unless each of these names or symbols is a state."""
+        known = dict.fromkeys(state.name for state in self.states)
+        for name in names:
+            if _name(name) not in known:
+                raise unknown("state", _name(name), known)
+
+    def symbol(self, name: sp.Symbol | str) -> sp.Symbol:
+        if _name(name) not in self._named:
+            raise unknown("symbol", _name(name), self._named)
+        return self._named[_name(name)]
+
+    def keyed(self, values: Equations) -> dict[sp.Symbol, sp.Expr]:
+        """The values by the model's own symbols, whether they came by symbol or by name."""
+        return {self.symbol(name): value for name, value in sympified(values).items()}
+
+    def symbols(self, names: str) -> Any:
+        """The model's symbols by name, like `sympy.symbols`: ``S, I = model.symbols("S I")``."""
+        found = tuple(map(self.symbol, names.split()))
+        return found[0] if len(found) == 1 else found
+
+    @cached_property
+    def _written_out(self) -> dict[sp.Symbol, sp.Expr]:
+        done: dict[sp.Symbol, sp.Expr] = {}
+        for name, value in self.definitions.items():
+            done[name] = value.xreplace(done)
+        return done
+
+    def expand(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with every defined quantity written out."""
+        return sp.sympify(expression, strict=True).xreplace(self._written_out)
+
+    @property
+    def rates(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each state's derivative, with every defined quantity written out."""
+        return {state: self.expand(rate) for state, rate in self.equations.items()}
+
+    @cached_property
+    def forced(self) -> bool:
+        """Whether a rate depends on the time itself."""
+        return self.time is not None and any(rate.has(self.time) for rate in self.rates.values())
+
+    def require_unforced(self, wanted: str) -> None:
+        if self.forced:
+            raise InputError(
+                f"The rates change with the time, {self.time}, so the model has no {wanted}."
+                f" Use simulate, or fix the time with subs({{{self.time}: ...}})."
+            )
+
+    def derivative(self, expression: sp.Expr | str) -> sp.Expr:
+        """The rate of change of any function of the state and the time, by the chain rule."""
+        written = self.expand(
+            self.symbol(expression) if isinstance(expression, str) else expression
+        )
+        rates = self.rates | ({} if self.time is None else {self.time: sp.S.One})
+        return sp.Add(*(slope(written, x) * rate for x, rate in rates.items()))
+
+    def jacobian(self, at: Equations | None = None) -> sp.Matrix:
+        """The Jacobian matrix, in the order of `states`, optionally at a point."""
+        matrix = sp.Matrix([[slope(f, x) for x in self.states] for f in self.rates.values()])
+        at = dict(at or {})
+        # A key may also be a whole expression, such as a total.
+        compound = {x: at.pop(x) for x in list(at) if not isinstance(x, sp.Symbol | str)}
+        point = {x: self.expand(value) for x, value in self.keyed(at).items()}
+        if defined := point.keys() & self.definitions.keys():
+            raise InputError(f"{defined.pop()} is a defined quantity. Give states and parameters.")
+        return matrix.subs(compound | point)
+
+
+def _name(symbol: object) -> str:
+    return symbol.name if isinstance(symbol, sp.Symbol) else str(symbol)
