@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from mathbio.data import prefectures, store
-from mathbio.data.text import read_text
 from mathbio.errors import unknown
+from mathbio.text import read_text
 
 # The heading of each disease in the weekly files and in the trend files.
 HEADINGS = {

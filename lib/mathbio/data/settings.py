@@ -20,8 +20,8 @@ from mathbio.data.sheet import (
     table_text,
     top_lines,
 )
-from mathbio.data.text import read_bytes
 from mathbio.errors import InputError, unknown
+from mathbio.text import read_bytes
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 1000
@@ -29,7 +29,7 @@ MAX_COLUMNS = 1000
 
 def match_name(title: str, names: Collection[str]) -> str | None:
     """The name that a title gives. Letter case counts only where two names differ by it."""
-    word = re.sub(r"\(.*\)|\[.*\]", "", unicodedata.normalize("NFKC", title)).strip()
+    word = re.sub(r"\(.*\)|\[.*\]", "", unicodedata.normalize("NFKC", title[:200])).strip()
     word = re.sub(r"[\s-]+", "_", word)
     alike = [name for name in names if name.casefold() == word.casefold()]
     return word if word in names else alike[0] if len(alike) == 1 else None
@@ -91,7 +91,7 @@ def read_settings(path: Path, names: Collection[str]) -> Sheet:
             continue
         place = f"{path}, row {line}, column {position + 1}"
         if (name := match_name(title, names)) is None:
-            raise InputError(f"{place}: {unknown('parameter', title, names)}")
+            raise InputError(f"{place}: {unknown('parameter', title[:200], names)}")
         if columns.setdefault(name, position) != position:
             raise InputError(f"{place}: {name} is given twice.")
     cells = [[row[position] for position in columns.values()] for row in found.rows]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mathbio.data import prefectures
-from mathbio.data.text import read_text
 from mathbio.errors import InputError
+from mathbio.text import read_text
 
 MAX_BYTES = 20_000_000
 SEPARATORS = ",;\t|"
@@ -104,7 +104,8 @@ def split_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"{path}, row {line}: a cell never ends. Check its quotes.") from None
+        problem = f"a cell never ends, or has over {csv.field_size_limit():,} characters."
+        raise InputError(f"{path}, row {line}: {problem} Check its quotes.") from None
 
 
 def _header(text: str, required: Sequence[str], path: Path) -> tuple[str, Row]:

@@ -10,7 +10,8 @@ from mathbio.dynamics import Model
 from mathbio.errors import InputError, unknown
 from mathbio.methods.reactions import Network, Reaction, kinetics, read_network, subnetwork
 from mathbio.methods.reactions.examples import EXAMPLES, Example
-from mathbio.methods.reactions.reaction_list import parse_line, plain
+from mathbio.methods.reactions.names import plain
+from mathbio.methods.reactions.reaction_list import parse_line
 from mathbio.methods.reactions.sensitivity import require_tractable
 from mathbio.models.interface import Interface, Text, Texts
 

@@ -18,10 +18,10 @@ from unittest import mock
 import nbformat
 
 from mathbio.data import store
-from mathbio.data.text import read_text
 from mathbio.errors import InputError
 from mathbio.publish import catalogue, files
 from mathbio.publish.tidy import tags
+from mathbio.text import read_text
 
 if TYPE_CHECKING:
     from mathbio.models.interface import Interface

@@ -7,9 +7,10 @@ from typing import Any
 
 import yaml
 
-from mathbio.data.text import read_text
 from mathbio.errors import InputError
+from mathbio.models.interface import MAX_DEPTH, TOO_DEEP, require_shallow
 from mathbio.publish.provenance import FORMAT_VERSION
+from mathbio.text import read_text
 
 MAX_BYTES = 1_000_000
 
@@ -27,13 +28,25 @@ def unique(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
 class _Loader(yaml.SafeLoader):
     """Leaves numbers as text for each parameter to convert: YAML reads 010 as 8, 1:30 as 90."""
 
+    depth = 0
+
+    def fetch_flow_collection_start(self, token: Any) -> None:
+        if self.flow_level == MAX_DEPTH:  # the scanner runs ahead, at a cost that grows with depth
+            raise InputError(TOO_DEEP)
+        super().fetch_flow_collection_start(token)
+
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         return unique(self.construct_pairs(node, deep=deep))
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         if self.check_event(yaml.AliasEvent):  # a few nested aliases can fill the memory
             raise InputError("aliases (*name) are not supported; write the value out.")
-        return super().compose_node(parent, index)
+        if self.depth > MAX_DEPTH:
+            raise InputError(TOO_DEEP)
+        self.depth += 1
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
 
 
 for _tag in ("int", "float", "timestamp"):
@@ -47,12 +60,15 @@ def read_mapping(path: Path) -> dict[str, Any]:
             content = json.loads(text, object_pairs_hook=unique)
         except json.JSONDecodeError:
             content = yaml.load(text.expandtabs(4), _Loader)
+        require_shallow(content)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         cause = getattr(error, "problem", None) or "it is not text"
         raise InputError(f"{path}{line}: not valid YAML or JSON: {cause}.") from None
-    except (InputError, ValueError, RecursionError) as error:
+    except RecursionError:  # from the JSON parser, which gets that far in no time
+        raise InputError(f"{path}: {TOO_DEEP}") from None
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     if not isinstance(content, dict) or not content:
         raise InputError(f'{path} must pair names with values, as in "q: 0.3".')

@@ -4,7 +4,7 @@ from fractions import Fraction
 import pytest
 
 from mathbio.errors import InputError
-from mathbio.methods.reactions import Reaction, files, parse_network, read_network
+from mathbio.methods.reactions import Network, Reaction, files, parse_network, read_network
 from mathbio.methods.reactions.examples import EXAMPLES
 
 
@@ -27,6 +27,32 @@ def test_a_network_reads_back_as_it_prints(name):
 
 
 @pytest.mark.parametrize(
+    "amount", ["4.33333333333333", "1e-7", "1e20", "1e+20", "1.5E300", "5e-324", "1/12345678901"]
+)
+def test_any_coefficient_reads_back(amount):
+    network = parse_network(f"r: {amount} A+B -> 0")
+    assert network.reactions[0].substrates == {"A": Fraction(amount), "B": 1}
+    assert parse_network(str(network)) == network != parse_network("r: A + B -> 0")
+
+
+def test_any_name_reads_back(rng):
+    pieces = [*"AeE_013+-:|#,.*/()'\"\\ \n\t∅→Ａ＂＃²糖\u200b\u2028", "->", "1e"]
+    for _ in range(500):
+        name, a, b, c, d = ("".join(rng.choice(pieces, rng.integers(4))) for _ in range(5))
+        network = Network([Reaction(name, {a: 1, b: 2}, {b: 3}, (c,), (d,))])
+        assert parse_network(str(network)).reactions == network.reactions
+
+
+def test_a_long_reaction_reads_back():
+    network = Network([Reaction("grow", {f"M_{k}_c": Fraction(k, 997) for k in range(1, 999)}, {})])
+    assert parse_network(str(network)) == network
+
+
+def test_quotes_allow_any_name_but_mean_nothing_in_a_comment():
+    assert parse_network('2 "3PG" -> "PEP" # a 5" flask').species == ("3PG", "PEP")
+
+
+@pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("A = B", "one arrow"),
@@ -37,6 +63,9 @@ def test_a_network_reads_back_as_it_prints(name):
         ("A B -> C", "joined by"),
         ("0,5 A -> C", "joined by"),
         ("3PG -> PEP", "ambiguous"),
+        ('"3PG -> PEP', "not a name in quotes"),
+        ('"3PG" "PEP" -> 0', 'found \'"3PG" "PEP"'),
+        pytest.param("9" * 999 + "e999 A -> 0", "over 1,000 digits", id="digits"),
         ("0 A -> B", "positive"),
         ("1/0 A -> B", "positive"),
         ("A -> A", "changes nothing"),
@@ -125,6 +154,12 @@ def test_sbml(tmp_path, content):
         ('stoichiometry="2"', 'stoichiometry="-2"', "line 21: the stoichiometry of B"),
         ('stoichiometry="2"', 'stoichiometry="two"', "line 21: not valid SBML"),
         ("listOfProducts", "listOfProduct", "line 12: not valid SBML"),
+        ("<ci>level</ci>", "<ci>levle</ci>", "line 16: the formula uses 'levle'"),
+        ("<times/>", "<ci>f</ci>", "line 16: no function 'f' of 2 arguments"),
+        ("<times/>", "<tims/>", "line 16: not valid SBML"),
+        pytest.param(
+            "<ci>C</ci>", "<apply><abs/>" * 9999 + "</apply>" * 9999, "1,000 deep", id="deep"
+        ),
         ("assignmentRule", "rateRule", "line 10: a rate or algebraic rule"),
         ("<sbml ", "<!DOCTYPE sbml><sbml ", "document type"),
     ],

@@ -10,10 +10,13 @@ from flint import fmpq
 
 from mathbio.errors import InputError, unknown
 from mathbio.methods.reactions.elimination import Elimination, Vector, transposed
+from mathbio.methods.reactions.names import REACTION, spelt
 
 # The responses are a dense table of species by reactions.
 MAX_SPECIES = 3000
 MAX_REACTIONS = 8000
+MAX_DIGITS = 1000  # above or below the line of a coefficient; no float needs half as many
+LARGEST = 10**MAX_DIGITS
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Reaction:
                     f"The coefficient of {species} in {self.name} must be a positive integer or "
                     f"Fraction, not {amount!r}."
                 )
+            if max(amount.numerator, amount.denominator) >= LARGEST:
+                raise InputError(f"The coefficient of {species} has over {MAX_DIGITS:,} digits.")
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -60,11 +65,13 @@ class Reaction:
 
     def __str__(self) -> str:
         left, right = (
-            " + ".join(x if n == 1 else f"{n} {x}" for x, n in side.items()) or "0"
+            " + ".join(spelt(x) if n == 1 else f"{n} {spelt(x)}" for x, n in side.items()) or "0"
             for side in (self.substrates, self.products)
         )
-        signed = [*(f"+{x}" for x in self.activators), *(f"-{x}" for x in self.inhibitors)]
-        return f"{self.name}: {left} -> {right}" + (f" | {' '.join(signed)}" if signed else "")
+        signed = [f"+{spelt(x)}" for x in self.activators]
+        signed += [f"-{spelt(x)}" for x in self.inhibitors]
+        regulators = f" | {' '.join(signed)}" if signed else ""
+        return f"{spelt(self.name, REACTION)}: {left} -> {right}{regulators}"
 
 
 class Network:
@@ -95,6 +102,12 @@ class Network:
 
     def __add__(self, other: "Network") -> "Network":
         return Network(self.reactions + other.reactions)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.reactions == other.reactions
+
+    def __hash__(self) -> int:
+        return hash(self.names)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.reactions))

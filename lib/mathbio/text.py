@@ -1,11 +1,15 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import gzip
+import io
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
 from mathbio.errors import InputError
 
+GZIP_MARK = b"\x1f\x8b"
 # UTF-32's mark begins like UTF-16's, so it goes first.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,9 +33,21 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, *, max_bytes: int) -> str:
+def _unzipped(data: bytes, path: Path, max_bytes: int) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file.") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{path} unpacks to more than the limit of {max_bytes / 1e6:g} MB.")
+    return content
+
+
+def read_text(path: Path, *, max_bytes: int, unzip: bool = False) -> str:
     """A file in UTF-8, UTF-16, UTF-32 or cp932, with every line end as a line feed."""
     data = read_bytes(path, max_bytes=max_bytes)
+    if unzip and data.startswith(GZIP_MARK):
+        data = _unzipped(data, path, max_bytes)
     encodings = [name for mark, name in MARKS.items() if data.startswith(mark)][:1]
     if not encodings and b"\0" in data:  # UTF-16 without a mark pads ASCII with zeros
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
