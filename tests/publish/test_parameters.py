@@ -53,3 +53,35 @@ def test_the_results_of_format_1_repeat_their_run(setting):
 def test_bad_files_are_explained(setting, text, message):
     with pytest.raises(InputError, match=message):
         setting(text)
+
+
+NESTS = {
+    "json": lambda n: '{"q": ' + "[" * n + "]" * n + "}",
+    "json mappings": lambda n: '{"q":' * (n + 1) + "1" + "}" * (n + 1),
+    "flow": lambda n: "q: " + "[" * n + "]" * n,
+    "flow mappings": lambda n: "q: " + "{a: " * n + "1" + "}" * n,
+    "block": lambda n: "q:\n" + "- " * n + "1",
+    "block mappings": lambda n: "".join(f"{' ' * k}q:\n" for k in range(min(n, 999) + 1)),
+}
+
+
+@pytest.mark.parametrize("style", NESTS)
+def test_nesting_past_the_limit_is_refused(setting, style):
+    with pytest.raises(InputError, match="q must be a number"):
+        setting(NESTS[style](19))
+    for depth in (20, 150_000):
+        with pytest.raises(InputError, match="nested at most 20 deep"):
+            setting(NESTS[style](depth))
+
+
+def test_the_limit_holds_for_options_cells_and_objects(mathbio, no_kernel, tmp_path):
+    deep = "[" * 50_000 + "]" * 50_000
+    (tmp_path / "table.csv").write_text(f"species\n{deep}\n")
+    for command in (f"run -p species {deep}", "sweep table.csv --out out"):
+        name, *rest = command.split()
+        code, _, error = mathbio(name, "buffering_structures", *rest)
+        assert code == 2 and "species: lists and mappings may be nested at most 20 deep" in error
+    loop = []
+    loop += [loop, loop]
+    with pytest.raises(InputError, match="nested at most 20 deep"):
+        catalogue.find("free_riders").setting({"q": loop})

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import PurePath
 from typing import Any, Protocol
 
@@ -13,6 +14,9 @@ from mathbio.data import prefectures
 from mathbio.dynamics import Parameter
 from mathbio.dynamics.ranges import Range
 from mathbio.errors import InputError, unknown
+
+MAX_DEPTH = 20
+TOO_DEEP = f"lists and mappings may be nested at most {MAX_DEPTH} deep."
 
 
 class Input(Protocol):
@@ -174,6 +178,21 @@ def _items(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
+def require_shallow(value: object) -> None:
+    """Raise `InputError` if lists and mappings are nested too deeply, as objects or as text."""
+    if isinstance(value, str):
+        steps = (1 if mark in "[{" else -1 for mark in re.findall(r"[\[\]{}]", value))
+        if any(depth > MAX_DEPTH for depth in accumulate(steps)):
+            raise InputError(TOO_DEEP)
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        nests = {id(x): x for x in level if isinstance(x, list | tuple | dict)}.values()
+        if not nests:
+            return
+        level = [item for x in nests for item in (x.values() if isinstance(x, dict) else x)]
+    raise InputError(TOO_DEEP)
+
+
 def equal_lengths(setting: Mapping[str, Any], *names: str) -> None:
     """Raise `InputError` unless the named lists are equally long."""
     if len({len(setting[name]) for name in names}) > 1:
@@ -219,9 +238,13 @@ class Interface:
 
     def check(self, values: Mapping[str, object]) -> dict[str, Any]:
         """A full set of values, converted to their types. Raises `InputError` otherwise."""
-        for name in values:
+        for name, value in values.items():
             if name not in self.parameters:
                 raise unknown(f"{self.name} parameter", name, self.parameters)
+            try:
+                require_shallow(value)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
         if missing := [name for name in self.parameters if name not in values]:
             raise InputError(f"No value was given for {', '.join(missing)}.")
         setting = {name: x.check(values[name]) for name, x in self.parameters.items()}
