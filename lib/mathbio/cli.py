@@ -5,11 +5,13 @@ import io
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from mathbio.errors import ChapterError, InputError
+from mathbio.errors import ChapterError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from mathbio.publish.catalogue import Source
@@ -201,6 +203,23 @@ def _data(arguments: argparse.Namespace) -> None:
         raise OSError(store.explain(reasons))
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning about the user's input once, and without the code that gave it."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *where, **more)
+        elif (key := str(message).replace(f"{Path.cwd()}{os.sep}", "")) not in shown:
+            shown.add(key)  # a kernel in another folder knows a file by its full path
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 for success, 1 for a failed chapter, build or download, and 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):  # a path or a title must never stop the output
@@ -208,7 +227,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = parser().parse_args(argv)
-        arguments.action(arguments)
+        with _plain_warnings():
+            arguments.action(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`, which is no fault
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

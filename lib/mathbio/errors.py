@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A name, value or file that the user gave cannot be used."""
 
 
+class InputWarning(UserWarning):
+    """What the user gave can be used, but may not be what was meant."""
+
+
 class SolverError(RuntimeError):
     """A solver failed or did not converge."""
 

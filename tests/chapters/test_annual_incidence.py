@@ -44,7 +44,7 @@ def test_a_users_series_gives_back_its_parameters(rerun, rng, tmp_path, shown):
 
 
 def test_an_altered_model_fails(fails_if_altered, tmp_path):
-    fails_if_altered("-alpha * z", "-2 * alpha * z", series_file=saved(tmp_path, range(9)))
+    fails_if_altered("-alpha * z", "-2 * alpha * z", series_file=saved(tmp_path, [5, 7, 3] * 3))
 
 
 @pytest.mark.parametrize(("cases", "message"), [([1, 2, 3], "has 3 years"), ([4] * 9, "not vary")])

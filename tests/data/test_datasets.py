@@ -7,6 +7,8 @@ from mathbio.data.line_list import count_by_age
 
 HEADER = "日付,性別,年齢,状態,都道府県,市区町村,職業,職業カテゴリ,カウント,data_type=1\n"
 
+pytestmark = pytest.mark.filterwarnings("error::mathbio.errors.InputWarning")
+
 
 def test_every_dataset_has_files_a_publisher_and_a_fixed_address():
     listed = registry.CHECKSUMS.read_text().splitlines()

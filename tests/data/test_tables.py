@@ -10,16 +10,6 @@ DATES = ("2020-05-12", "2020-05-13", "2020-05-14")
 JAPANESE = CLEAN.replace("date,Tokyo,Osaka", "日付,東京都,大阪")
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 def dated(pattern):
     text = CLEAN
     for day in (12, 13, 14):
@@ -44,6 +34,7 @@ def grouped(separator, mark):
         CLEAN + "Grand Total,1001290,15\n",
         CLEAN + "令和2年5月末現在\n",
         CLEAN.upper(),
+        CLEAN.replace("1234", "1.234E+03"),
         CLEAN + '合計,"1,001,290",15\n',
         CLEAN.replace("Osaka\n", "Osaka\n,people,people\n"),
         CLEAN.replace("Osaka\n", "Osaka,Day\n").replace(",7\n", ",7,日\n"),

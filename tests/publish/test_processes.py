@@ -131,6 +131,15 @@ def test_a_chapter_of_ones_own_travels_with_its_modules(start, cluster, mathbio,
     assert [float(row["stock"]) for row in table(tmp_path / "out")] == pytest.approx([50, 0])
 
 
+def test_the_names_of_columns_travel_with_their_file(start, cluster, tmp_path):
+    rows = "".join(f"{2000 + k},{50 + 30 * (k % 2) + k}\n" for k in range(9))
+    (tmp_path / "years.csv").write_text(f"year,ill\n{rows}")
+    (tmp_path / "t.csv").write_text("series_file\nyears.csv#cases=ill\n")
+    command = ["mathbio", "sweep", "annual_incidence", "t.csv", "--out", "out"]
+    assert start(*command, "--scheduler", cluster[0]).wait(400) == 0
+    assert float(table(tmp_path / "out")[0]["alpha"]) > 0
+
+
 def test_an_abandoned_row_stops_on_its_worker(start, cluster, tmp_path):
     address, workers = cluster
     (tmp_path / "t.csv").write_text("trials\n10000\n")  # far longer than this test waits

@@ -57,6 +57,10 @@ def _readings(text: str) -> dict[str, date]:
     return dict.fromkeys(ORDERS, found[orders[0]]) if found and len(orders) == 1 else found
 
 
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
 def read_dates(sheet: Sheet, position: int) -> list[date]:
     """A column of dates. The column as a whole must show whether day or month comes first."""
     cells = sheet.column(position)
@@ -68,6 +72,8 @@ def read_dates(sheet: Sheet, position: int) -> list[date]:
         if not (orders := [order for order in orders if order in readings[text]]):
             problem = "with day and month in another order than above. Write it as 2020-05-18."
             raise sheet.bad_cell(index, position, problem)
+    if sheet.accumulated and "mdy" in orders:  # as Johns Hopkins writes them
+        orders = ["mdy"]
     # Of three two-digit fields, the year is the one that changes least.
     years = {order: len({found[order].year for found in readings.values()}) for order in orders}
     orders = [order for order in orders if years[order] == min(years.values())]

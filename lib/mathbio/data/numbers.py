@@ -23,7 +23,7 @@ def _readings(text: str) -> dict[str, float]:
     found = {}
     text = text.replace("−", "-")
     for mark, other in (".,", ",."):
-        grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+"
+        grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+(?![\d.,]*[eE])"  # 1.207E+03 is 1207
         pattern = rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
         if re.fullmatch(pattern, text):
             found[mark] = float(re.sub(f"[{other} '’]", "", text).replace(mark, "."))
@@ -68,7 +68,7 @@ def _value(sheet: Sheet, index: int, position: int, kind: Kind, mark: str) -> fl
     elif value < 0 and kind is not Kind.MEASURE:
         problem = "but a count cannot be negative."
     elif value % 1 and kind is Kind.COUNT:
-        problem = "but a count must be a whole number."
+        problem = "but a count must be a whole number. Rates and averages are not counts."
     else:
         return value
     raise sheet.bad_cell(index, position, problem)
@@ -82,7 +82,7 @@ def read_numbers(sheet: Sheet, kinds: Mapping[int, Kind]) -> dict[int, list[floa
     for position, kind in kinds.items():
         if len(own := shown[position]) > 1:
             first, second = sorted(own.values())
-            problem = f"but row {sheet.lines[first]} has the other decimal mark. Use one of them."
+            problem = f"but {sheet.origins[first]} has the other decimal mark. Use one of them."
             raise sheet.bad_cell(second, position, problem)
         marks = set(own) or in_file
         mark = min(marks) if len(marks) == 1 else _guess(sheet, position, kind)

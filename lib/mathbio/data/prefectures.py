@@ -43,11 +43,29 @@ _SPELLINGS = {
 _SPELLINGS |= {"gumma": "Gunma", "ooita": "Oita"}
 _SPELLINGS |= dict.fromkeys(["all", "total", "grandtotal", "japan", "national"], ALL)
 _SPELLINGS |= dict.fromkeys(["全国", "総数", "合計", "総計", "計"], ALL)
+_MENTION = re.compile(
+    "|".join(f"(?<![a-z]){x}(?![a-z])|{re.sub('[都府県]$', '', y)}" for x, y in JAPANESE.items()),
+    re.IGNORECASE,
+)
 
 
 def find(text: str) -> str | None:
     """The Roman name for any usual spelling, `ALL` for the whole country, or None."""
     return _SPELLINGS.get(_folded(text))
+
+
+def first_in(text: str) -> str | None:
+    """The first prefecture that a longer title mentions."""
+    found = _MENTION.search(text)
+    return find(found[0]) if found else None
+
+
+def of_code(text: str) -> str | None:
+    """The prefecture of an official code: its own two digits, or a local government's six."""
+    if not re.fullmatch(r"\d{1,2}|\d{5,6}", text := text.removesuffix(".0")):
+        return None
+    number = int(text[:-4] or text)  # a spreadsheet drops the leading zero
+    return NAMES[number - 1] if 1 <= number <= len(NAMES) else None
 
 
 def roman(text: str) -> str:

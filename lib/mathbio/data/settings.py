@@ -95,4 +95,4 @@ def read_settings(path: Path, names: Collection[str]) -> Sheet:
         if columns.setdefault(name, position) != position:
             raise InputError(f"{place}: {name} is given twice.")
     cells = [[row[position] for position in columns.values()] for row in found.rows]
-    return Sheet(path, separator, list(columns), cells, found.lines)
+    return Sheet(path, separator, list(columns), cells, found.origins)

@@ -1,10 +1,12 @@
 """Readers for tables saved as text, such as CSV, in English or Japanese.
 
-Each returns a pandas table, or raises `InputError` with the row that is wrong.
+Each returns a pandas table, or raises `InputError` with the row that is wrong. Where a title is not
+recognised, name its column with `columns={"cases": "Positive"}`, or end the path with
+`#cases=Positive`. Numbers that the file calls running totals or averages are refused as counts,
+and counts that never fall give an `InputWarning`.
 """
 
-import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -13,35 +15,50 @@ from typing import Any
 import pandas as pd
 
 from mathbio.data import prefectures
+from mathbio.data.ages import OLDEST, UNKNOWN_AGE, read_ages
+from mathbio.data.counts import (
+    RISES,
+    count_column,
+    doubt,
+    prefecture_columns,
+    require_counts,
+    warn,
+    without_accumulation,
+)
 from mathbio.data.dates import read_dates, read_years
+from mathbio.data.layout import read_sheet
 from mathbio.data.numbers import Kind, read_numbers
-from mathbio.data.sheet import Sheet, read_sheet
-from mathbio.errors import InputError
+from mathbio.data.sheet import Sheet
+from mathbio.data.titles import mark_of_title, word
+from mathbio.errors import InputError, listed
 
 __all__ = ["age_counts", "daily_counts", "daily_series", "yearly_counts"]
 
-UNKNOWN_AGE, OLDEST = -1, 80
 BUSY = 10  # cases in a day
+PLACES = (prefectures.ALL, *prefectures.NAMES)
 
 
-def daily_counts(path: str | Path) -> pd.DataFrame:
+def daily_counts(path: str | Path, *, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
     """Cases by date (the index) and prefecture (the columns, with `ALL` if the file has a total).
 
     The file has a date and a column for each prefecture, or the columns date, prefecture and
-    cases. No day may be left out.
+    cases, or only date and cases, which then count as `ALL`. No day may be left out.
     """
-    sheet = read_sheet(Path(path), ["date"])
+    sheet = read_sheet(path, ["date"], ["prefecture", "cases", *PLACES], columns)
     if sheet.has("prefecture"):
-        long = daily_series(path, counts=["cases"], optional=["prefecture"])
+        long = _series(sheet, ["cases"], [], by_place=True)
         wide = long.pivot(columns="prefecture", values="cases").asfreq("D")
         if gaps := [(name, x.isna().idxmax()) for name, x in wide.items() if x.hasnans]:
-            raise InputError(f"{path}: there is a gap: {gaps[0][0]} lacks {gaps[0][1]:%Y-%m-%d}.")
+            problem = f"there is a gap: {gaps[0][0]} lacks {gaps[0][1]:%Y-%m-%d}."
+            raise InputError(f"{sheet.path}: {problem}")
     else:
-        positions = _prefecture_columns(sheet)
+        positions = prefecture_columns(sheet)
+        doubted = doubt(sheet, positions.values())
         values = read_numbers(sheet, dict.fromkeys(positions.values(), Kind.COUNT))
-        columns = {name: values[position] for name, position in positions.items()}
-        wide = pd.DataFrame(columns, index=_days(sheet)).sort_index()
-    order = [name for name in (prefectures.ALL, *prefectures.NAMES) if name in wide]
+        counts = {name: values[position] for name, position in positions.items()}
+        wide = pd.DataFrame(counts, index=_days(sheet)).sort_index()
+        require_counts(sheet, wide, doubted)
+    order = [name for name in PLACES if name in wide]
     return wide[order].astype("int64").rename_axis(columns="prefecture").asfreq("D")
 
 
@@ -51,6 +68,7 @@ def daily_series(
     counts: Sequence[str] = (),
     measures: Sequence[str] = (),
     optional: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Named columns by date (the index). Other columns are ignored.
 
@@ -58,29 +76,23 @@ def daily_series(
     that the file may lack. With "prefecture" among them, it may hold a series for each prefecture,
     and the table then has that column too. No day may be left out of a series.
     """
-    sheet = read_sheet(Path(path), ["date", *counts, *measures])
+    sheet = read_sheet(path, ["date", *counts, *measures], optional, columns)
     present = [name for name in optional if sheet.has(name)]
-    places = _places(sheet, whole=True) if "prefecture" in present else None
-    kinds = dict.fromkeys(counts, Kind.COUNT)
-    kinds |= {name: Kind.MEASURE for name in (*measures, *present) if name != "prefecture"}
-    days = _days(sheet, places)
-    values = read_numbers(sheet, {sheet.position(name): kind for name, kind in kinds.items()})
-    table = pd.DataFrame({name: values[sheet.position(name)] for name in kinds}, index=days)
-    table = table.astype(dict.fromkeys(counts, "int64"))
-    if places:
-        return table.assign(prefecture=places).sort_values(["prefecture", "date"])
-    return table.sort_index()
+    measures = [name for name in (*measures, *present) if name != "prefecture"]
+    return _series(sheet, counts, measures, by_place="prefecture" in present)
 
 
-def age_counts(path: str | Path) -> pd.DataFrame:
+def age_counts(path: str | Path, *, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
     """The columns date, prefecture, age and cases, summed by decade of age.
 
     An age is the first year of its decade, with 80 for all from 80 on and −1 for unknown.
     A combination with no row had no cases.
     """
-    sheet = read_sheet(Path(path), ["date", "prefecture", "age", "cases"])
+    sheet = read_sheet(path, ["date", "prefecture", "age", "cases"], (), columns)
+    position = count_column(sheet, "cases")
+    doubted = doubt(sheet, [position])
     days, places = read_dates(sheet, sheet.position("date")), _places(sheet, whole=False)
-    ages, position = _ages(sheet), sheet.position("cases")
+    ages = read_ages(sheet, sheet.position("age"))
     labels = sheet.column(sheet.position("age"))  # "unknown" and "withheld" are two rows, not one
     groups = [text if age == UNKNOWN_AGE else age for age, text in zip(ages, labels, strict=True)]
     _refuse_repeats(sheet, list(zip(days, places, groups, strict=True)))
@@ -99,20 +111,50 @@ def age_counts(path: str | Path) -> pd.DataFrame:
             problem = f"there is no row between {before.date()} and {after.date()}."
             remedy = "If those days had no cases, give each a row with 0."
             raise sheet.error(days.index(after.date()), f"{problem} {remedy}")
-    return table.groupby(["date", "prefecture", "age"], as_index=False).sum()
+    cases = table.groupby(["date", "prefecture", "age"]).cases.sum()
+    require_counts(sheet, cases.unstack(["prefecture", "age"], fill_value=0), doubted)
+    return cases.reset_index()
 
 
-def yearly_counts(path: str | Path) -> pd.Series:
+def yearly_counts(path: str | Path, *, columns: Mapping[str, str] | None = None) -> pd.Series:
     """Cases by year (the index), from the columns year and cases.
 
-    No year may be left out. The cases may be rates, so need not be whole.
+    No year may be left out. In a file with no counts the cases may be rates, so not whole.
     """
-    sheet = read_sheet(Path(path), ["year", "cases"])
-    years, position = read_years(sheet, sheet.position("year")), sheet.position("cases")
+    sheet = read_sheet(path, ["year", "cases"], (), columns)
+    position = count_column(sheet, "cases", yearly=True)
+    doubted = doubt(sheet, [position], yearly=True)
+    years = read_years(sheet, sheet.position("year"))
     _refuse_repeats(sheet, [(year,) for year in years])
     _refuse_gaps(sheet, [("", year) for year in years], 1)
     cases = read_numbers(sheet, {position: Kind.AMOUNT})[position]
-    return pd.Series(cases, index=pd.Index(years, name="year"), name="cases").sort_index()
+    series = pd.Series(cases, index=pd.Index(years, name="year"), name="cases").sort_index()
+    require_counts(sheet, series.to_frame(), doubted, RISES - 1)  # seven years can be fitted
+    return series
+
+
+def _series(
+    sheet: Sheet, counts: Sequence[str], measures: Sequence[str], *, by_place: bool
+) -> pd.DataFrame:
+    positions = {name: count_column(sheet, name) for name in counts}
+    daily = [name for name in counts if not mark_of_title(name)]  # others are asked for as they are
+    doubts = {name: doubt(sheet, [positions[name]], only_counts=not measures) for name in daily}
+    positions |= {name: sheet.position(name) for name in measures}
+    places = _places(sheet, whole=True) if by_place else None
+    days = _days(sheet, places)
+    kinds = {k: Kind.MEASURE if name in measures else Kind.COUNT for name, k in positions.items()}
+    values = read_numbers(sheet, kinds)
+    table = pd.DataFrame({name: values[k] for name, k in positions.items()}, index=days)
+    table = table.assign(prefecture=places or "").set_index("prefecture", append=True)
+    for name, doubted in doubts.items():
+        wide = table[name].unstack()
+        if sheet.accumulated:
+            table = table.assign(**{name: without_accumulation(sheet, wide).stack()}).dropna()
+        else:
+            require_counts(sheet, wide, doubted)
+    table = table.astype(dict.fromkeys(counts, "int64")).sort_index(level=["prefecture", "date"])
+    flat = table.droplevel("prefecture")
+    return flat.assign(prefecture=table.index.get_level_values(1)) if by_place else flat
 
 
 def _timestamps(days: list[date]) -> pd.DatetimeIndex:
@@ -133,7 +175,10 @@ def _refuse_repeats(sheet: Sheet, keys: Sequence[tuple[Hashable, ...]]) -> None:
     for index, key in enumerate(keys):
         if (first := seen.setdefault(key, index)) != index:
             what = ", ".join(str(part) for part in key if part != "")
-            raise sheet.error(index, f"{what} is a duplicate of row {sheet.lines[first]}.")
+            pairs = zip(sheet.titles, sheet.rows[first], sheet.rows[index], strict=True)
+            differ = listed([title[:40] for title, x, y in pairs if title and x != y], 4)
+            hint = f" The two differ in {differ}." * bool(differ)
+            raise sheet.error(index, f"{what} is a duplicate of {sheet.origins[first]}.{hint}")
 
 
 def _refuse_gaps(sheet: Sheet, keys: Sequence[tuple[str, Any]], step: Any) -> None:
@@ -145,62 +190,22 @@ def _refuse_gaps(sheet: Sheet, keys: Sequence[tuple[str, Any]], step: Any) -> No
             )
 
 
-def _prefecture_columns(sheet: Sheet) -> dict[str, int]:
-    positions: dict[str, int] = {}
-    dates = sheet.position("date")
-    for position, title in enumerate(sheet.titles):
-        if position == dates or not title:  # a nameless column is a spreadsheet's row numbers
-            continue
-        notes = not any(re.fullmatch(r"[\d,. ]+", text) for text in sheet.column(position))
-        if notes and not prefectures.find(title):
-            continue
-        lone = sheet.has("cases") and position == sheet.position("cases")
-        try:
-            name = prefectures.ALL if lone else prefectures.find(title) or prefectures.roman(title)
-        except InputError as error:
-            raise InputError(f"{sheet.path}, in the header: {error}") from None
-        if positions.setdefault(name, position) != position:
-            raise InputError(f"{sheet.path}, in the header: {name} has two columns.")
-    if not positions:
-        raise InputError(f"{sheet.path} has no column of cases. Head each with its prefecture.")
-    return positions
-
-
 def _places(sheet: Sheet, *, whole: bool) -> list[str]:
     """The column of prefectures, in which the `whole` country may stand too."""
-    cells = sheet.column(sheet.position("prefecture"))
+    position = sheet.position("prefecture")
+    cells = sheet.column(position)
+    coded = word(sheet.titles[position]).endswith(("code", "コード")) or "prefecture" in sheet.named
     names = {}
     for text in dict.fromkeys(cells):
         try:
-            names[text] = (whole and prefectures.find(text)) or prefectures.roman(text)
+            found = (coded and prefectures.of_code(text)) or (whole and prefectures.find(text))
+            names[text] = found or prefectures.roman(text)
         except InputError as error:
             problem = str(error) if text else "the prefecture is blank."
             raise sheet.error(cells.index(text), problem) from None
+    for k in sheet.candidates("市区町村名"):
+        if all(towns := dict.fromkeys(sheet.column(k))):
+            warn(
+                sheet, f"the rows are for {listed(towns, 3):.60} only, not for a whole prefecture."
+            )
     return [names[text] for text in cells]
-
-
-def _age(text: str) -> int | None:
-    """The youngest age that a label covers, if all that it covers are in one of our groups."""
-    label = re.sub(r"\s|years?|old|[歳才代']|s$|[.,]0+$", "", text.casefold()).replace("−", "-")
-    if label in ("-1", "unknown", "不明", "非公表", "調査中"):
-        return UNKNOWN_AGE
-    if label in ("<10", "under10", "10未満"):
-        return 0
-    if found := re.fullmatch(r"(\d{1,3})(?:\+|以上|andover)|(?:>=|≥)(\d{1,3})", label):
-        return age if (age := int(found[1] or found[2])) >= OLDEST else None
-    if found := re.fullmatch(r"(\d{1,3})(?:(?:[-–~〜]|to)(\d{1,3}))?", label):
-        low, high = int(found[1]), int(found[2] or found[1])
-        return low if low <= high < 130 and (low >= OLDEST or low // 10 == high // 10) else None
-    return None
-
-
-def _ages(sheet: Sheet) -> list[int]:
-    position = sheet.position("age")
-    cells = sheet.column(position)
-    ages = {}
-    for text in dict.fromkeys(cells):
-        if (age := _age(text)) is None:
-            problem = "which is not an age within one decade. Write 20, 20-29, 80+ or unknown."
-            raise sheet.bad_cell(cells.index(text), position, problem)
-        ages[text] = age
-    return [ages[text] for text in cells]

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mathbio.data import prefectures
+from mathbio.data import naming, prefectures
 from mathbio.dynamics import Parameter
 from mathbio.dynamics.ranges import Range
 from mathbio.errors import InputError, unknown
@@ -149,7 +149,9 @@ class Texts:
 class File:
     """The path of a user's table, or "" for the book's own data.
 
-    Checking it runs `read`, so a bad file is refused before a kernel starts.
+    The path may end by naming columns, as in `cases.csv#cases=Positive`, which the readers in
+    `mathbio.data.tables` understand. Checking it runs `read`, so a bad file is refused before a
+    kernel starts.
     """
 
     name: str
@@ -223,14 +225,14 @@ class Interface:
         self._together = together
         self._datasets = datasets
 
-    def files(self, setting: Mapping[str, Any]) -> list[str]:
-        """The parameters that name a file of the user's at this setting."""
-        return [
-            name
+    def files(self, setting: Mapping[str, Any]) -> dict[str, str]:
+        """The path of each file of the user's at this setting, by parameter."""
+        paths = {
+            name: naming.split(setting[name])[0]
             for name, x in self.parameters.items()
-            if (isinstance(x, File) or getattr(x, "may_be_path", False))
-            and os.path.isfile(os.path.expanduser(setting[name]))  # noqa: PTH111, PTH113
-        ]
+            if isinstance(x, File) or getattr(x, "may_be_path", False)
+        }
+        return {x: path for x, path in paths.items() if os.path.isfile(os.path.expanduser(path))}  # noqa: PTH111, PTH113
 
     def datasets(self, setting: Mapping[str, Any]) -> list[str]:
         """The names of the datasets that a run at this setting reads."""

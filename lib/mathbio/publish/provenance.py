@@ -48,8 +48,8 @@ def data_hashes(source: Source, setting: dict[str, Any]) -> dict[str, Any]:
     hashes = {
         "datasets": {name: _dataset_hash(name) for name in source.datasets(setting)},
         "files": {
-            name: store.file_hash(expanded(setting[name]))
-            for name in source.interface.files(setting)
+            name: store.file_hash(expanded(path))
+            for name, path in source.interface.files(setting).items()
         },
     }
     return hashes | {"code": code} if (code := source.code_hashes()) else hashes

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ import nbformat
 
 from mathbio import records
 from mathbio.data import store
-from mathbio.errors import ChapterError, InputError
+from mathbio.errors import ChapterError, InputError, InputWarning
 from mathbio.models.interface import File
 from mathbio.publish import files, kernel, provenance, standalone, tidy
 from mathbio.publish.catalogue import Source
 from mathbio.publish.parallel import in_threads
 from mathbio.publish.progress import bars, console
+
+INPUT_WARNING = re.compile(r"^.*: InputWarning: (.*)(?:\n  .*)?", re.MULTILINE)
 
 
 def require_data(source: Source, setting: dict[str, Any]) -> None:
@@ -34,8 +37,10 @@ def execute(
 ) -> kernel.Execution:
     """Execute a chapter on this machine. The `options` are those of `kernel.execute`."""
     if source.folder:  # paths that start from the current folder must still lead somewhere
-        paths = source.interface.files(setting)
-        setting = setting | {x: str(files.expanded(setting[x]).absolute()) for x in paths}
+        setting = setting | {
+            name: f"{files.expanded(path).absolute()}{setting[name].removeprefix(path)}"
+            for name, path in source.interface.files(setting).items()
+        }
         data = {"MATHBIO_DATA": str(x.absolute())} if (x := store.own_folder()) else {}
         options |= {"folder": source.folder, "environment": options.get("environment", {}) | data}
     return kernel.execute(notebook, setting, **options)
@@ -91,7 +96,11 @@ def run(source: Source, setting: dict[str, Any], out: Path) -> dict[str, Any]:
             f"{source.name} failed. {error}\nThe partial notebook is {folder / partial}"
         )
     for warning in execution.warnings:
-        console.print(f"Warning: {warning}")
+        # The kernel repeats what checking the parameters has said, and `cli` shows each once.
+        for message in INPUT_WARNING.findall(warning):
+            warnings.warn(message, InputWarning, stacklevel=1)
+        if rest := INPUT_WARNING.sub("", warning).strip():
+            console.print(f"Warning: {rest}")
 
     report = provenance.report(source, setting, notebook)
     content = {

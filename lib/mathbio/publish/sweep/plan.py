@@ -41,7 +41,7 @@ def _table(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:
                 problem = "whose commas could be decimal. Write a list as [0.5, 2]."
                 raise sheet.bad_cell(index, position, problem)
         values = (numbers[k][index] if k in numbers else cell for k, cell in enumerate(row))
-        yield f"row {sheet.lines[index]}", dict(zip(sheet.titles, values, strict=True))
+        yield sheet.origins[index], dict(zip(sheet.titles, values, strict=True))
 
 
 def _grid(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:

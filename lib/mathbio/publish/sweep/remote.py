@@ -29,8 +29,8 @@ class Parcel:
     """By path below the data folder."""
     modules: dict[str, bytes]
     """The user's Python files, by path below the notebook's folder."""
-    uploads: dict[str, bytes]
-    """The user's files, by the path that the table gives."""
+    uploads: dict[str, tuple[str, bytes]]
+    """The path and content of the user's files, by the value that the table gives."""
 
 
 def _perform(parcel: Parcel, job: Job) -> tuple[str, str | None]:
@@ -42,8 +42,9 @@ def _perform(parcel: Parcel, job: Job) -> tuple[str, str | None]:
         content = parcel.datasets | {f"chapter/{x}": code for x, code in parcel.modules.items()}
         folder.mkdir()
         for name in job.data["files"]:
-            place = f"files/{name}/{Path(setting[name]).name}"
-            content[place], setting[name] = parcel.uploads[setting[name]], f"{scratch}/{place}"
+            path, data = parcel.uploads[setting[name]]
+            content[place := f"files/{name}/{Path(path).name}"] = data
+            setting[name] = f"{scratch}/{place}{setting[name].removeprefix(path)}"
         for place, data in content.items():
             Path(scratch, place).parent.mkdir(parents=True, exist_ok=True)
             Path(scratch, place).write_bytes(data)
@@ -62,14 +63,18 @@ def on_cluster(
     client: Any, source: Source, notebook: nbformat.NotebookNode, jobs: list[Job], timeout: float
 ) -> Generator[tuple[Job, Execution], None, None]:
     names = {name for job in jobs for name in source.datasets(job.setting)}
-    paths = {job.setting[name] for job in jobs for name in job.data["files"]}
+    paths = {
+        job.setting[name]: path
+        for job in jobs
+        for name, path in source.interface.files(job.setting).items()
+    }
     parcel = Parcel(
         nbformat.writes(notebook),
         fingerprint(notebook),
         timeout,
         {f"{name}/{x.name}": x.read_bytes() for name in names for x in store.paths(name)},
         {name: (source.path.parent / name).read_bytes() for name in source.modules},
-        {path: expanded(path).read_bytes() for path in paths},
+        {value: (path, expanded(path).read_bytes()) for value, path in paths.items()},
     )
     for job, future in cluster.completed(client, _perform, parcel, jobs):
         if future.status == "cancelled":
