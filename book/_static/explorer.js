@@ -74,22 +74,28 @@
   // A run has the `times` of its steps, and gives the values `at` any time.
   function flow({ rates, events }, v, until) {
     const [times, states, fired] = [[0], [v], events.map(() => NaN)];
-    const due = (v) => events.findIndex((e, k) => isNaN(fired[k]) && value(e.excess, v) >= 0);
+    const holds = ({ excess, strict }, v) => (strict ? value(excess, v) > 0 : value(excess, v) >= 0);
+    const due = (v) => range(events.length).filter((k) => isNaN(fired[k]) && holds(events[k], v));
+    let [queue, stopped] = [[], false];
     for (let [t, h, tries] = [0, until / 1e4, 0]; t < until; tries++) {
       if (tries > 1e5 || !(h > 0)) throw RangeError("The integration did not finish.");
-      const k = due(v);
-      if (k >= 0) {
+      // An event whose condition has held happens, even if one before it undoes that.
+      queue = [...new Set([...queue, ...due(v)])].sort((a, b) => a - b);
+      if (queue.length) {
+        const k = queue.shift();
         fired[k] = t;
-        if (events[k].stops) break;
-        states[states.length - 1] = v = assigned(events[k].sets, v);
+        stopped ||= events[k].stops;
+        v = assigned(events[k].sets, v);
         continue;
       }
+      if (stopped) break;
+      states[states.length - 1] = v;
       h = Math.min(h, until / 200, until - t);
       let [next, error] = advance(rates, v, h);
       if (error <= 1) {
         let taken = h;
-        if (due(next) >= 0) {
-          taken = bisect((x) => (due(advance(rates, v, x)[0]) >= 0 ? 1 : -1), 0, h);
+        if (due(next).length) {
+          taken = bisect((x) => (due(advance(rates, v, x)[0]).length ? 1 : -1), 0, h);
           [next] = advance(rates, v, taken);
         }
         times.push((t = taken === until - t ? until : t + taken));

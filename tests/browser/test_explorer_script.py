@@ -98,3 +98,21 @@ def test_names_stay_text(live):
     page = live(panel)
     assert page.locator(".numbers output").text_content() == "4"
     assert page.get_by_role("slider", name='a "rate"').is_visible()
+
+
+def test_time_and_simultaneous_events(live, drag_and_compare):
+    t = sp.Symbol("t")
+    seasons = Model(
+        {x: a * (1 + sp.sin(t)), y: 0},
+        initial={x: 0, y: 0},
+        events=[
+            Event("reset", x >= 1, {x: 0}),
+            Event("note", x >= 1, {y: t}),
+            Event("never", sp.floor(a / 9) > 0, {x: 99}),
+        ],
+        time=t,
+    )
+    panel = Explorer({"a": 1}, {a: (0.5, 2)})
+    run = panel.simulate(seasons, 10)
+    panel.plot({"x": run[x], "y": run[y * t]}, x="time", y="states")
+    drag_and_compare(live(panel), panel)

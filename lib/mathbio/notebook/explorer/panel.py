@@ -12,6 +12,7 @@ import sympy as sp
 from mathbio.dynamics import Map, Model
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Setting, by_name, flattened
+from mathbio.dynamics.switches import SWITCHING
 from mathbio.dynamics.symbols import range_of
 from mathbio.errors import InputError, unknown
 from mathbio.notebook.explorer import steps
@@ -61,6 +62,12 @@ class Explorer:
         formulas = {symbol: formula(value) for symbol, value in (given or {}).items()}
         if getattr(system, "pulses", ()):
             raise InputError("An explorer cannot simulate pulses.")
+        if isinstance(system, Model):
+            if not all(hasattr(event.when, "gts") for event in system.events):
+                raise InputError("In an explorer, the condition of an event is one inequality.")
+            switches = sp.Tuple(*system.rates.values()).atoms(*SWITCHING)
+            if system.forced and any(switch.has(system.time) for switch in switches):
+                raise InputError("An explorer could step over a switch in time. Use an Event.")
         if missing := [x.name for x in system.states if x not in system.initial | formulas]:
             raise InputError(f"No starting value was given for {', '.join(missing)}.")
         solution = steps.Solution(self._next_name(), system, formula(until), formulas)

@@ -84,7 +84,11 @@ class Solution:
     given: Mapping[sp.Symbol, sp.Expr]
 
     def own(self) -> set[str]:
-        return names_in(*self.system.states, *self.system.definitions, *self.given)
+        return self._changing() | names_in(*self.given)
+
+    def _changing(self) -> set[str]:
+        time = filter(None, [getattr(self.system, "time", None)])
+        return names_in(*self.system.states, *self.system.definitions, *time)
 
     def needs(self) -> set[str]:
         parameters = names_in(*self.system.parameters) - self.own()
@@ -104,7 +108,7 @@ class Solution:
     def bound(self, quantity: sp.Expr, values: Values) -> sp.Expr:
         """The quantity with numbers in place of the symbols that the system does not know."""
         setting = self._setting(values)
-        known = names_in(*self.system.states, *self.system.definitions, *self.system.parameters)
+        known = self._changing() | names_in(*self.system.parameters)
         others = (x for x in quantity.free_symbols if x.name not in known)
         return quantity.xreplace({x: sp.Float(setting[x.name]) for x in others})
 
@@ -124,7 +128,7 @@ class Solution:
 
         system = self.system
         initial = {x: value for x, value in system.initial.items() if x not in self.given}
-        shared = {
+        shared: dict[str, Any] = {
             "given": [(js.slot(x), js(value)) for x, value in self.given.items()],
             "initial": assignments(initial),
             "until": js(self.until),
@@ -137,9 +141,13 @@ class Solution:
                 "sets": assignments(event.sets),
                 "stops": event.stops,
             }
+            | ({"strict": True} if event.when.rel_op in "<>" else {})
             for event in system.events
         ]
         rates = [(js.slot(x), js(f), x in system.logarithmic) for x, f in system.rates.items()]
+        if system.time is not None:  # the script keeps it as one more state
+            rates.append((js.slot(system.time), "1", False))
+            shared["given"] = [(js.slot(system.time), "0"), *shared["given"]]
         return shared | {"kind": "flow", "rates": rates, "events": events}
 
 

@@ -1,0 +1,44 @@
+"""Students hold copies of each release's notebooks. They must run, and give what they gave."""
+
+import json
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+from mathbio import records
+from mathbio.notebook import figures
+from mathbio.publish import catalogue
+
+
+def released():
+    for path in sorted(Path(__file__).parent.glob("*.zip")):
+        with ZipFile(path) as archive:
+            for name in archive.namelist():
+                yield pytest.param(json.loads(archive.read(name)), id=f"{path.stem}-{name[:-5]}")
+
+
+def leaves(value, path=()):
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return {at: leaf for key, item in items for at, leaf in leaves(item, (*path, key)).items()}
+    return {path: value}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("notebook", released())
+def test_a_released_notebook_runs_and_keeps_its_results(notebook, shown, needs_data, monkeypatch):
+    if "chapter" in notebook:
+        needs_data(*catalogue.find(notebook["chapter"]).datasets())
+    monkeypatch.setattr(figures, "png", lambda fig: b"")
+    namespace = {}
+    for number, cell in enumerate(notebook["cells"]):
+        exec(compile(cell, f"<code cell {number}>", "exec"), namespace)
+    assert shown
+    if "chapter" in notebook:
+        now = json.loads(json.dumps(records.recorded({"cells": [{"outputs": shown}]})))
+        expected = pytest.approx(leaves(notebook["results"]), rel=1e-7, abs=1e-12)
+        assert leaves(now["results"]) == expected
+        verdicts = [{x["id"]: x["verdict"] for x in run["claims"]} for run in (now, notebook)]
+        assert verdicts[0] == verdicts[1]
