@@ -19,7 +19,9 @@ def archive(commit):
         for path in git("ls-tree", "-r", "--name-only", "--full-tree", commit).splitlines():
             if path.endswith(".ipynb"):
                 notebook = json.loads(git("show", f"{commit}:{path}"))
-                cells = ["".join(c["source"]) for c in notebook["cells"] if c["cell_type"] == "code"]
+                cells = [
+                    "".join(c["source"]) for c in notebook["cells"] if c["cell_type"] == "code"
+                ]
                 text = json.dumps({"cells": cells} | records.recorded(notebook))
                 kept.writestr(ZipInfo(f"{Path(path).stem}.json"), text, ZIP_DEFLATED)
 

@@ -27,7 +27,7 @@ def leaves(value, path=()):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("notebook", released())
+@pytest.mark.parametrize("notebook", [*released()])
 def test_a_released_notebook_runs_and_keeps_its_results(notebook, shown, needs_data, monkeypatch):
     if "chapter" in notebook:
         needs_data(*catalogue.find(notebook["chapter"]).datasets())
@@ -38,7 +38,9 @@ def test_a_released_notebook_runs_and_keeps_its_results(notebook, shown, needs_d
     assert shown
     if "chapter" in notebook:
         now = json.loads(json.dumps(records.recorded({"cells": [{"outputs": shown}]})))
-        expected = pytest.approx(leaves(notebook["results"]), rel=1e-7, abs=1e-12)
-        assert leaves(now["results"]) == expected
+        assert leaves(now["results"]) == {
+            at: pytest.approx(value, rel=1e-7, abs=1e-12) if isinstance(value, float) else value
+            for at, value in leaves(notebook["results"]).items()
+        }
         verdicts = [{x["id"]: x["verdict"] for x in run["claims"]} for run in (now, notebook)]
         assert verdicts[0] == verdicts[1]

@@ -1,16 +1,22 @@
 """Write a model once, in SymPy, then analyse it symbolically and numerically."""
 
-from mathbio.dynamics.continuation import Branch
 from mathbio.dynamics.events import Event, Pulse
 from mathbio.dynamics.maps import Map
 from mathbio.dynamics.model import Model
 from mathbio.dynamics.numeric import evaluate
+from mathbio.dynamics.rest.bifurcations import Bifurcation, Bifurcations
+from mathbio.dynamics.rest.continuation import Branch
+from mathbio.dynamics.rest.equilibria import Equilibria, Equilibrium
 from mathbio.dynamics.search import maximise, minimise, threshold
 from mathbio.dynamics.symbols import Parameter, Variable
 from mathbio.dynamics.trajectory import Trajectory
 
 __all__ = [
+    "Bifurcation",
+    "Bifurcations",
     "Branch",
+    "Equilibria",
+    "Equilibrium",
     "Event",
     "Map",
     "Model",

@@ -6,7 +6,14 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from mathbio.dynamics.deadline import in_time
-from mathbio.dynamics.elimination import NoClosedForm, Solution, is_real, solutions, vanishes
+from mathbio.dynamics.elimination import (
+    Effort,
+    NoClosedForm,
+    Solution,
+    is_real,
+    solutions,
+    vanishes,
+)
 from mathbio.dynamics.events import Equations
 from mathbio.dynamics.polynomials import TooLarge, factored
 from mathbio.dynamics.signs import possible_signs
@@ -22,7 +29,7 @@ def equilibria(model: System, given: Equations) -> list[Solution]:
     model.require_states(given)
     model.require_unforced("equilibria")
     try:
-        return in_time(lambda: solve(model, model.keyed(given)), TOO_LARGE)
+        return in_time(lambda: solve(model, model.keyed(given), Effort()), TOO_LARGE)
     except TooLarge:
         raise SolverError(TOO_LARGE) from None
     except NoClosedForm as error:
@@ -31,7 +38,7 @@ def equilibria(model: System, given: Equations) -> list[Solution]:
         ) from None
 
 
-def solve(model: System, given: Solution) -> list[Solution]:
+def solve(model: System, given: Solution, effort: Effort) -> list[Solution]:
     rates = sp.Tuple(*(rate.subs(given) for rate in model.rates.values()))
     if rates.has(sp.nan, sp.zoo):
         return []
@@ -39,7 +46,7 @@ def solve(model: System, given: Solution) -> list[Solution]:
     free = [x for x in model.states if x not in given]
     found: list[Solution] = []
     for piece, condition in _pieces(rates.xreplace(decimals), sp.true, free):
-        for solution in solutions(piece, free) if free else [{}] * _all_zero(piece):
+        for solution in solutions(piece, free, effort) if free else [{}] * _all_zero(piece):
             solution = {x: _tidy(solution[x]) for x in free if x in solution}
             holds = _holds(piece, condition, solution)
             if holds is not sp.false and all(map(_possible, solution, solution.values())):

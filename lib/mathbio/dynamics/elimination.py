@@ -4,12 +4,13 @@ The system is split, at each factor and each leading coefficient that may vanish
 ones. No step loses a solution. Parameters are generic: no expression in them alone is taken as 0.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from mathbio.dynamics.polynomials import factors, real_roots
+from mathbio.dynamics.polynomials import TooLarge, factors, real_roots
 from mathbio.errors import SolverError
 
 Solution = dict[sp.Symbol, sp.Expr]
@@ -21,18 +22,32 @@ class NoClosedForm(SolverError):
     pass
 
 
+@dataclass
+class Effort:
+    """How many more terms may be written out. Unlike a time, it is the same on every machine."""
+
+    terms: float = math.inf
+
+    def spend(self, terms: int) -> None:
+        self.terms -= terms
+        if self.terms < 0:
+            raise TooLarge
+
+
 @dataclass(frozen=True)
 class Case:
     """Equations still to be met, and those set aside, each to give one unknown at the end."""
 
     equations: tuple[sp.Expr, ...]
     unknowns: tuple[sp.Symbol, ...]
+    effort: "Effort"
     non_zero: frozenset[sp.Expr] = frozenset()
     aside: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
 
     def factors(self, expression: sp.Expr, sign: int = 1) -> list[sp.Expr] | None:
         """Those of the numerator, or the denominator, that may vanish. None if it always does."""
         constant, powers = factors(expression)
+        self.effort.spend(3 + sum(len(sp.Add.make_args(factor)) for factor in powers))
         found = [f for f, k in powers.items() if sign * k > 0 and f.has(*self.unknowns)]
         return [f for f in found if f not in self.non_zero] if constant else None
 
@@ -40,9 +55,11 @@ class Case:
         return replace(self, non_zero=self.non_zero.union(self.factors(expression, sign) or ()))
 
 
-def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Iterator[Solution]:
+def solutions(
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], effort: Effort
+) -> Iterator[Solution]:
     """Candidates among which is every real solution. An unknown that is left out is free."""
-    case = Case(tuple(equations), tuple(unknowns))
+    case = Case(tuple(equations), tuple(unknowns), effort)
     for equation in equations:
         case = case.unless(equation, -1)
     for triangular in _split(case):
@@ -113,7 +130,9 @@ def _eliminate(case: Case) -> Iterator[Case]:
         return
     if not any(f.has(sp.nan, sp.zoo) for f in others):
         rest = tuple(y for y in case.unknowns if y != x)
-        yield from _split(Case(tuple(others), rest, case.non_zero, (*case.aside, (x, equation))))
+        yield from _split(
+            Case(tuple(others), rest, case.effort, case.non_zero, (*case.aside, (x, equation)))
+        )
 
 
 def _remainder(equation: sp.Expr, x: sp.Symbol, divisor: list[sp.Expr]) -> sp.Expr:

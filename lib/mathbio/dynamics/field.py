@@ -39,6 +39,12 @@ class Field:
         self._definitions = {name: x for name, x in definitions.items() if name in needed}
         self.values = self._compiled(expressions)
 
+    def varied(self, by: Sequence[sp.Symbol], *, arrays: bool) -> "Field":
+        """The same function of the same list, with its slopes taken by other symbols."""
+        other = Field(self.expressions, [], self._arguments, self._definitions, arrays=arrays)
+        other._variables = list(by)
+        return other
+
     def _compiled(self, expressions: Sequence[sp.Expr]) -> Callable[[Any], list[Any]]:
         return compile_function(
             self._arguments, expressions, self._definitions, arrays=self._arrays
@@ -66,20 +72,55 @@ class Field:
         if self._partials is None:
             return self._differences(arguments)
         rows, columns, values = self._partials
-        k, n, m = len(self.expressions), len(self._variables), len(self._definitions)
-        partial = np.zeros((k + m, n + m))
+        partial = np.zeros(self._shape)
         partial[rows, columns] = values(arguments)
         if self._arrays:
             partial[~np.isfinite(partial)] = 0
+        return self._chained(partial)
+
+    def at_each(self, arguments: Sequence[Any], count: int) -> tuple[Array, Array]:
+        """The values and the Jacobians, where arguments are arrays. Those index the first axis."""
+        arguments = list(map(np.asarray, arguments))
+
+        def stacked(function: Callable[[Any], list[Any]]) -> Array:
+            found = np.array(np.broadcast_arrays(np.zeros(count), *function(arguments))[1:]).T
+            return np.where(found.imag == 0, found.real, np.nan).astype(float).reshape(count, -1)
+
+        if self._partials is None:
+            each = np.transpose(np.broadcast_arrays(np.zeros(count), *arguments)[1:]).tolist()
+            return stacked(self.values), np.array([self._differences(row) for row in each])
+        rows, columns, values = self._partials
+        partial = np.zeros((count, *self._shape))
+        partial[:, rows, columns] = stacked(values)
+        return stacked(self.values), self._chained(partial)
+
+    @cached_property
+    def _shape(self) -> tuple[int, int]:
+        m = len(self._definitions)
+        return len(self.expressions) + m, len(self._variables) + m
+
+    def _chained(self, partial: Array) -> Array:
+        """The chain rule, through the definitions."""
+        k, n, m = len(self.expressions), len(self._variables), len(self._definitions)
         if not m:
             return partial
-        through_definitions = np.linalg.solve(np.eye(m) - partial[k:, n:], partial[k:, :n])
-        return partial[:k, :n] + partial[:k, n:] @ through_definitions
+        slopes = partial[..., k:, :n]
+        for _ in range(self._depth):
+            slopes = partial[..., k:, :n] + partial[..., k:, n:] @ slopes
+        return partial[..., :k, :n] + partial[..., :k, n:] @ slopes
+
+    @cached_property
+    def _depth(self) -> int:
+        """The length of the longest chain of definitions that rest on others."""
+        depths: dict[sp.Symbol, int] = {}
+        for name, value in self._definitions.items():
+            depths[name] = 1 + max((depths.get(x, -1) for x in value.free_symbols), default=-1)
+        return max(depths.values())
 
     def _differences(self, arguments: Sequence[float]) -> Array:
         columns = []
-        for j, x in enumerate(arguments[: len(self._variables)]):
-            step = 1e-6 * (abs(x) or 1.0)
+        for j in map(self._arguments.index, self._variables):
+            step = 1e-6 * (abs(x := arguments[j]) or 1.0)
             ahead, behind = (
                 self.values([*arguments[:j], x + h, *arguments[j + 1 :]]) for h in (step, -step)
             )

@@ -9,10 +9,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from mathbio.dynamics import stability
 from mathbio.dynamics.events import Equations
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Array, Setting, by_name, compile_function, evaluate, look_up
 from mathbio.dynamics.ranges import whole_number
+from mathbio.dynamics.rest.bifurcations import Bifurcations, bifurcations
+from mathbio.dynamics.rest.equilibria import Equilibria, all_equilibria
+from mathbio.dynamics.rest.family import Balance
 from mathbio.dynamics.symbols import range_of
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, unknown
@@ -61,6 +65,30 @@ class Map:
     def jacobian(self, at: Equations | None = None) -> sp.Matrix:
         """The Jacobian matrix of one step, in the order of `states`, optionally at a point."""
         return self._model.jacobian(at)
+
+    def stability_conditions(self, at: Equations) -> list[sp.Expr]:
+        """Jury's expressions. A fixed point is stable where all are positive."""
+        return stability.conditions(self._model, at, discrete=True)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance(self._model, discrete=True)
+
+    def all_equilibria(self, setting: Setting, *, start: Setting | None = None) -> Equilibria:
+        """Each fixed point inside the states' ranges, at one setting. See `Model`."""
+        return all_equilibria(self._balance, setting, start or {})
+
+    def bifurcations(
+        self,
+        setting: Setting,
+        parameter: sp.Symbol | str,
+        low: float,
+        high: float,
+        *,
+        start: Setting | None = None,
+    ) -> Bifurcations:
+        """Each bifurcation of the fixed points, at one setting. See `Model`."""
+        return bifurcations(self._balance, setting, parameter, (low, high), start or {})
 
     def _repr_latex_(self) -> str:
         lines = [f"{latex(x)} &= {latex(value)}" for x, value in self.definitions.items()]

@@ -7,11 +7,15 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from mathbio.dynamics import closed_forms, continuation, reproduction, steady, trajectory
+from mathbio.dynamics import closed_forms, reproduction, stability, steady, trajectory
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.events import Equations, Event, Pulse
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Setting
+from mathbio.dynamics.rest import continuation
+from mathbio.dynamics.rest.bifurcations import Bifurcations, bifurcations
+from mathbio.dynamics.rest.equilibria import Equilibria, all_equilibria
+from mathbio.dynamics.rest.family import Balance
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError
 
@@ -72,6 +76,13 @@ class Model(System):
         """
         return closed_forms.equilibria(self, given or {})
 
+    def stability_conditions(self, at: Equations) -> list[sp.Expr]:
+        """Routh and Hurwitz's expressions. An equilibrium is stable where all are positive.
+
+        The eigenvalue 0 that each conserved total adds is left out.
+        """
+        return stability.conditions(self, at)
+
     def next_generation_matrix(
         self,
         infected: Sequence[sp.Symbol | str],
@@ -119,6 +130,10 @@ class Model(System):
             raise InputError("This model has no differential equations.")
         return CompiledModel(self)
 
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance(self)
+
     def simulate(
         self, setting: Setting, until: float, *, start: Setting | None = None, points: int = 401
     ) -> trajectory.Trajectory:
@@ -134,12 +149,34 @@ class Model(System):
         """
         return steady.steady_state(self._compiled, setting, start or {}, tolerance)
 
+    def all_equilibria(self, setting: Setting, *, start: Setting | None = None) -> Equilibria:
+        """Each equilibrium inside the states' ranges, with its stability.
+
+        Conserved totals have the values that `start`, or else `initial`, gives them.
+        """
+        return all_equilibria(self._balance, setting, start or {})
+
+    def bifurcations(
+        self,
+        setting: Setting,
+        parameter: sp.Symbol | str,
+        low: float,
+        high: float,
+        *,
+        start: Setting | None = None,
+    ) -> Bifurcations:
+        """Each bifurcation as a parameter runs from `low` to `high`, with all the branches.
+
+        Conserved totals have the values that `start`, or else `initial`, gives them.
+        """
+        return bifurcations(self._balance, setting, parameter, (low, high), start or {})
+
     def equilibrium(self, setting: Setting, guess: Setting) -> dict[str, float]:
         """An equilibrium near a guess, stable or not, by Newton's method.
 
         Each total that the model conserves keeps the value that it has in the guess.
         """
-        return continuation.equilibrium(self._compiled, setting, guess)
+        return continuation.equilibrium(self._balance, setting, guess)
 
     def follow(
         self, setting: Setting, guess: Setting, parameter: str, *, to: float, points: int = 100
@@ -149,7 +186,7 @@ class Model(System):
         The branch rounds folds. It ends where it leaves that interval on either side, or where a
         state reaches the edge of its range.
         """
-        return continuation.follow(self._compiled, setting, guess, str(parameter), to, points)
+        return continuation.follow(self._balance, setting, guess, parameter, to, points)
 
     def eigenvalues(self, setting: Setting, state: Setting) -> NDArray[np.complex128]:
         """The Jacobian's eigenvalues at a state, largest real part first."""

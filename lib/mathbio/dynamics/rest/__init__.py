@@ -1,0 +1,1 @@
+"""Equilibria in numbers: finding them, following them, and where they change."""

@@ -1,0 +1,187 @@
+"""A search for equilibria with no guess: Newton's method from many starts at once.
+
+The starts cover many orders of magnitude, and the faces on which some states are absent. Each
+later round starts near and between the equilibria that are known by then.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from mathbio.dynamics.numeric import Array
+from mathbio.dynamics.rest.family import Family
+from mathbio.errors import SolverError
+
+STARTS = 900
+ITERATIONS = 70
+MAX_FACES = 12  # states, for which every way to be absent or present is tried
+PLAIN, PER_CAPITA, DOWNSTREAM, SLIDING = range(4)
+NOT_ISOLATED = (
+    "The equilibria are not isolated: they form a line or a surface, as those of SIR without births"
+    " do. Use equilibria for its form, or steady_state for the point that a solution reaches."
+)
+
+
+class Hunt:
+    def __init__(self, family: Family) -> None:
+        self.family, self._rng = family, np.random.default_rng(0)
+        self._rounds, self._count = 0, STARTS if family.n <= 25 else STARTS // 3
+        self._low, self._high = min(family.ends), max(family.ends)
+        start = np.abs(np.nan_to_num(family.start(family.ends[0])))
+        self._size = np.where(start > 0, start, start.max() or 1.0)
+
+    def round(self, known: Array) -> Array:
+        """Rows of points at rest inside the ranges, with repeats. `known` has such rows too."""
+        with np.errstate(all="ignore"):
+            starts = self._starts(known)
+            manners = np.arange(len(starts)) % (4 if self._high > self._low else 3)
+            if self._high == self._low and not self._rounds and self.family.n <= MAX_FACES:
+                faces = np.array([*product((0, 1), repeat=self.family.n)]) * self._size
+                faces = np.clip(faces, self.family.low, self.family.high)
+                starts = np.vstack([starts, np.pad(faces, ((0, 0), (0, 1)))])
+                manners = np.append(manners, [PER_CAPITA] * len(faces))
+            self._rounds += 1
+            found = self._settle(starts, manners)
+            singular = distinct(found[self._singular(found)], 1e-3, most=8) if len(found) else found
+            # At one value of the parameter, a line of equilibria is only a bifurcation.
+            values = {round(point[-1], 7) for point in singular if self._on_a_line(point)}
+        if len(values) > (self._high > self._low):
+            raise SolverError(NOT_ISOLATED)
+        return found
+
+    def _on_a_line(self, point: Array) -> bool:
+        """Whether there is rest on each plane across the direction in which there is no slope."""
+        size = np.abs(point[:-1]) + (np.abs(point[:-1]).max() or 1) * (point[:-1] == 0)
+
+        def scaled(at: Array) -> tuple[Array, Array]:
+            residual, jacobian = (x[0] for x in self.family.at_each(at[None]))
+            rows = np.abs(jacobian[:, :-1] * size).max(axis=1) + 1e-300
+            return np.nan_to_num(residual / rows), np.nan_to_num(
+                jacobian[:, :-1] * size / rows[:, None]
+            )
+
+        direction = np.linalg.svd(scaled(point)[1])[2][-1]
+        for step in (0.05, -0.05):
+            moved = point + np.append(step * size * direction, 0)
+            for _ in range(12):
+                residual, matrix = scaled(moved)
+                across = np.vstack([matrix, direction])
+                moved[:-1] -= size * np.linalg.lstsq(across, np.append(residual, 0), rcond=1e-10)[0]
+            state = moved[:-1] + 1e-9 * size * np.array([[1], [-1]])
+            inside = (state[0] >= self.family.low).all() and (state[1] <= self.family.high).all()
+            if inside and np.abs(residual).max() < 1e-13:
+                return True
+        return False
+
+    def _starts(self, known: Array) -> Array:
+        family, rng, shape = self.family, self._rng, (self._count, self.family.n)
+
+        def each(options: list[float]) -> Array:
+            return rng.choice(options, (self._count, 1))
+
+        logs = each([0, 0, 2, 6]) * rng.normal(size=(self._count, 1))
+        logs = logs + each([0.5, 1, 2, 5]) * rng.normal(size=shape)
+        states = np.where(each([0, 1, 1]), self._size, 1.0) * np.exp(logs)
+        states *= np.where((family.low < 0) & (rng.random(shape) < each([0, 0.5, 0.5])), -1, 1)
+        shares = rng.random(self._count) ** np.where(self._low >= 0, each([1, 1, 1, 4])[:, 0], 1)
+        values = self._low + (self._high - self._low) * shares.clip(1e-7)
+        if len(known):
+            a, b = (known[rng.integers(len(known), size=self._count)] for _ in "ab")
+            near = a[:, :-1] + each([0, 0, 0.3, 0.5]) * (b - a)[:, :-1]
+            usual = np.where(
+                known[:, :-1].any(axis=0), np.abs(known[:, :-1]).mean(axis=0), self._size
+            )
+            lifted = np.where(rng.random(shape) < each([0.1, 0.5, 1]), usual * np.exp(logs / 2), 0)
+            near = np.where(
+                near, near * np.exp(each([0.05, 0.5, 2]) * rng.normal(size=shape)), lifted
+            )
+            states = np.where(each([0, 1, 1, 1]), near, states)
+        states[rng.random(shape) < each([0, 0, 0, 0.15, 0.5, 0.85])] = 0
+        width = np.where(np.isfinite(family.high - family.low), family.high - family.low, 1)
+        within = np.where(np.isfinite(family.low), family.low, family.high - width)
+        outside = (states < family.low) | (states > family.high)
+        states = np.where(outside, within + width * rng.random(shape), states)
+        return np.column_stack([states, values])
+
+    def _settle(self, points: Array, manner: Array) -> Array:
+        """Newton's method in four manners, each of which finds what another misses.
+
+        Per capita, it is not drawn to absent populations. Downstream, it begins by following the
+        flow, to what is stable. Sliding, it moves the parameter too, to a branch however short.
+        """
+        family, n, found = self.family, self.family.n, [points[:0]]
+        free = np.isin(np.arange(n), family.free)
+        for k in range(ITERATIONS):
+            residual, jacobian = family.at_each(points)
+            good = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+            points, manner, residual, jacobian = (
+                x[good] for x in (points, manner, residual, jacobian)
+            )
+            if not len(points):
+                break
+            x, diagonal = points[:, :-1], np.einsum("kii->ki", jacobian[:, :, :-1])
+            flat = (~jacobian[:, :, :-1].any(axis=2) & (np.abs(x) > 100)).any(axis=1)  # underflow
+            early = free & (k < 35) & (manner[:, None] == PER_CAPITA) & (x > 0) & (family.low >= 0)
+            damped = (k < 35) & (manner == DOWNSTREAM)
+            speed = np.abs(diagonal).max(axis=1, keepdims=True) * 2.0 ** (1 - 0.7 * k)
+            diagonal -= np.where(early, residual / x, 0) + damped[:, None] * free * speed
+
+            size = np.abs(x) + 1e-3 * np.where(x == 0, np.abs(x).max(axis=1, keepdims=True), 0)
+            size = np.where(size > 0, size, 1.0)
+            reach = (manner == SLIDING) * (k < 50) * (self._high - self._low)
+            step = _least_step(jacobian, residual, np.column_stack([size, reach]), reach > 0)
+            step[:, :-1][(x == 0) & (residual == 0)] = 0
+
+            new = points + step
+            # What Newton's method sends to 0 but for rounding is 0. If not, it is lifted again.
+            gone = np.abs(new[:, :-1]) < 1e-7 * np.abs(x)
+            gone |= np.abs(new[:, :-1]) < np.minimum(
+                1e-15 * size.max(axis=1)[:, None], np.abs(x) / 9
+            )
+            new[:, :-1][gone] = 0
+            low, high = np.append(family.low, self._low), np.append(family.high, self._high)
+            new = np.where(new < low, low + (points - low) / 20, new)
+            new = np.where(new > high * (1 + 1e-14), high + (points - high) / 20, new)
+            done = (np.abs(step[:, :-1]) <= 1e-10 * np.abs(x)).all(axis=1) & ~damped
+            done &= np.abs(step[:, -1]) <= 1e-10 * (self._high - self._low)
+            terms = np.einsum("kij,kj->ki", np.abs(jacobian), np.abs(points))
+            found.append(new[done & ~flat & (np.abs(residual) <= 1e-7 * terms).all(axis=1)])
+            points, manner = new[~done], manner[~done]
+            if not len(points):
+                break
+        return np.vstack(found)
+
+    def _singular(self, points: Array) -> Array:
+        size = np.abs(points[:, :-1])
+        size = np.where(size > 0, size, np.where(size.any(axis=1), size.max(axis=1), 1)[:, None])
+        matrix = self.family.at_each(points)[1][:, :, :-1] * size[:, None, :]
+        for axis in (2, 1):
+            matrix /= np.abs(matrix).max(axis=axis, keepdims=True) + 1e-300
+        return np.linalg.svd(np.nan_to_num(matrix), compute_uv=False)[:, -1] < 1e-13
+
+
+def _least_step(jacobian: Array, residual: Array, scales: Array, sliding: Array) -> Array:
+    """Newton's step, or where the parameter may slide, the shortest of all such steps."""
+    matrix = jacobian * scales[:, None, :]
+    size = np.abs(matrix).max(axis=2) + 1e-300
+    matrix /= size[:, :, None]
+    # A trace on the diagonal, so that one singular matrix does not stop all.
+    square = matrix[:, :, :-1] + np.diag(3e-16 * np.sqrt(np.arange(2, len(size.T) + 2)))
+    right = np.stack([-residual / size, -matrix[:, :, -1]], axis=2)
+    try:
+        solved = np.linalg.solve(square, right)
+    except np.linalg.LinAlgError:
+        solved = np.linalg.pinv(np.nan_to_num(square)) @ right
+    step, drift = solved[:, :, 0], solved[:, :, 1]
+    shift = sliding * -(step * drift).sum(axis=1) / (1 + (drift**2).sum(axis=1))
+    return np.column_stack([step + shift[:, None] * drift, shift]) * scales
+
+
+def distinct(points: Array, within: float = 1e-6, most: float = np.inf) -> Array:
+    """The rows that differ from those before them, by more than a share in some entry."""
+    kept = []
+    while len(points) and len(kept) < most:
+        kept.append(points[0])
+        gaps = np.abs(points - points[0]) - within * np.maximum(np.abs(points), np.abs(points[0]))
+        points = points[(gaps > 0).any(axis=1)]
+    return np.array(kept).reshape(-1, points.shape[1])
