@@ -21,7 +21,7 @@ from mathbio.dynamics.switches import CORNERS, STAIRS
 from mathbio.dynamics.system import System
 from mathbio.errors import SolverError
 
-ADVICE = "Fix some states with given=, put numbers in with subs, or use equilibrium with a guess."
+ADVICE = "Use all_equilibria at a setting, or fix some states with given=."
 TOO_LARGE = f"The equilibria are too large to find in closed form. {ADVICE}"
 
 

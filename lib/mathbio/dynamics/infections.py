@@ -6,11 +6,13 @@ uninfected state, or to a remainder such as 1 - I. It is a transfer if the sourc
 neither is shedding. Losses, transfers and shedding are all transitions.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
 
 from mathbio.dynamics.calculus import slope
 from mathbio.dynamics.signs import possible_signs
@@ -177,25 +179,25 @@ class Infections:
                 found.add(loss)
         return found
 
-    def matrix(self, terms: set[Term]) -> sp.Matrix:
-        index, matrix = self.infected.index, sp.zeros(len(self.infected))
-        for term in terms:
-            matrix[index(term.target), index(term.source)] += term.value
-        return matrix.subs(self._at)
-
-    def new(self) -> sp.Matrix:
-        """The matrix F."""
+    def new(self) -> dict[tuple[int, int], sp.Expr]:
+        """The entries of the matrix F, in terms of the uninfected states."""
         gains = [t for t in self.terms if t.gain and not self._lessens_a_loss(t)]
         new = self._with_their_parts({t for t in gains if self._is_contact(t)})
-        rest = -self.matrix(set(self.terms) - new)
-        for group in rest.strongly_connected_components():
+        moves = [(t.source, t.target) for t in gains if t not in new]
+        for states in map(set, strongly_connected_components((self.infected, moves))):
             # Where transitions alone would multiply the cases, some of them are infections.
-            states = [self.infected[k] for k in group]
-            inside = [t for t in gains if t not in new and {t.source, t.target} <= {*states}]
+            rest = [
+                t for x in states for t in self._columns[x] if t.target in states and t not in new
+            ]
+            inside = [t for t in rest if t.gain and not self._lessens_a_loss(t)]
             made = [t for t in inside if not self._is_transfer(t)]
             taken_up = {t for t in inside if t.needs} if made or not new else set()
-            block = -self.matrix(set(self.terms) - new - taken_up).extract(group, group)
-            if any(-1 in possible_signs(sum(block.col(j))) for j in range(block.cols)):
-                taken_up |= {t for t in made if t.source == t.target or self._mirrors(t)}
-            new |= self._with_their_parts(taken_up)
-        return self.matrix(new)
+            for x in states if made else ():
+                net = sp.Add(*(t.value for t in rest if t.source == x and t not in taken_up))
+                if 1 in possible_signs(net.subs(self._at)):
+                    taken_up |= {t for t in made if t.source == t.target or self._mirrors(t)}
+            new |= self._with_their_parts(taken_up) if taken_up else set()
+        index, parts = {x: k for k, x in enumerate(self.infected)}, defaultdict(list)
+        for term in (t for t in self.terms if t in new):
+            parts[index[term.target], index[term.source]].append(term.value)
+        return {place: sp.Add(*values) for place, values in parts.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from mathbio.dynamics import closed_forms, reproduction, stability, steady, trajectory
+from mathbio.dynamics import closed_forms, generations, reproduction, stability, steady, trajectory
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.events import Equations, Event, Pulse
 from mathbio.dynamics.latex import latex
@@ -187,6 +187,24 @@ class Model(System):
         state reaches the edge of its range.
         """
         return continuation.follow(self._balance, setting, guess, parameter, to, points)
+
+    def reproduction_number(
+        self,
+        setting: Setting,
+        infected: Sequence[sp.Symbol | str],
+        *,
+        at: Equations | None = None,
+        period: float | None = None,
+        new_infections: Equations | None = None,
+    ) -> float:
+        """R0 as a number, for a model of any size, and with seasons or pulses too.
+
+        The arguments are those of `r0`. The disease-free state is the one that the uninfected
+        states settle on. Rates that use the time need the `period` with which they repeat.
+        """
+        return generations.reproduction_number(
+            self._compiled, setting, infected, at or {}, period, new_infections
+        )
 
     def eigenvalues(self, setting: Setting, state: Setting) -> NDArray[np.complex128]:
         """The Jacobian's eigenvalues at a state, largest real part first."""

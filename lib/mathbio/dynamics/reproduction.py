@@ -21,7 +21,7 @@ from mathbio.errors import InputError, SolverError, listed
 
 SAMPLES = 400
 HINT = "Give them as new_infections={...}, or declare the parameters' ranges."
-TOO_LARGE = "R0 is too large to find in closed form. Put numbers in with subs."
+TOO_LARGE = "R0 is too large to find in closed form. Use reproduction_number."
 Point = dict[sp.Symbol, sp.Expr]
 
 
@@ -35,7 +35,11 @@ def generations(
     model: System, infected: Sequence[sp.Symbol | str], at: Equations, new: Equations | None
 ) -> Generations:
     states = infected_states(model, infected, new)
-    model.require_unforced("R0 in closed form")
+    if model.forced:
+        raise InputError(
+            f"The rates change with the time, {model.time}, which the formula for R0 would ignore."
+            f" Use reproduction_number for seasons, or fix the time with subs({{{model.time}: 0}})."
+        )
     _refuse_pulses(model, states)
     point = disease_free(model, states, at)
     try:
@@ -66,7 +70,7 @@ def _refuse_pulses(model: System, infected: Sequence[sp.Symbol]) -> None:
         if changed := [x.name for x in pulse.sets if x in felt]:
             raise InputError(
                 f"The pulse {pulse.name!r} changes {listed(changed)}, and the formula for R0 would"
-                " ignore it."
+                " ignore it. Use reproduction_number."
             )
 
 
@@ -97,11 +101,15 @@ def _refuse_omissions(model: System, infected: Sequence[sp.Symbol], point: Point
             and rates[state].has(x)
             and factored(slope(rates[state], x).subs(point)) not in (0, sp.nan)
         ]
-    if omitted := [x.name for x in carriers[len(infected) :]]:
-        raise InputError(
-            f"Infection also passes through {listed(omitted)}. List"
-            f" {'them' if omitted[1:] else 'it'} among the infected states."
-        )
+    if len(carriers) > len(infected):
+        raise omitted([x.name for x in carriers[len(infected) :]])
+
+
+def omitted(names: Sequence[str]) -> InputError:
+    return InputError(
+        f"Infection also passes through {listed(names)}. List {'them' if names[1:] else 'it'}"
+        " among the infected states."
+    )
 
 
 def split(
@@ -121,7 +129,8 @@ def split(
     if growth.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(p.base == 0 for p in growth.atoms(sp.Pow)):
         raise SolverError("The rates have no finite slope at the disease-free state, and so no R0.")
     if new is None:
-        F = Infections(rates, cases, healthy).new()
+        entries = Infections(rates, cases, healthy).new()
+        F = sp.Matrix(len(cases), len(cases), lambda i, j: entries.get((i, j), 0)).subs(healthy)
     else:
         given = model.keyed(new)
         F = linear([model.expand(given.get(x, 0)).xreplace(few) for x in infected])

@@ -5,17 +5,20 @@ from mathbio.notebook.chapter import Chapter
 from mathbio.notebook.diagrams import Diagram
 from mathbio.notebook.explorer.panel import Explorer
 from mathbio.notebook.figures import colours, figure, outcome_map, show
+from mathbio.notebook.portraits import bifurcation_diagram, phase_plane
 from mathbio.notebook.text import escape, symbol_table, table, typeset
 
 __all__ = [
     "Chapter",
     "Diagram",
     "Explorer",
+    "bifurcation_diagram",
     "check",
     "colours",
     "escape",
     "figure",
     "outcome_map",
+    "phase_plane",
     "prove",
     "show",
     "symbol_table",

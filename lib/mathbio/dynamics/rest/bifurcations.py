@@ -50,17 +50,22 @@ class Bifurcation:
 
 
 class Bifurcations(list[Bifurcation]):
-    """A list of bifurcations in order of value, with all the `branches` and their `parameter`."""
+    """A list of bifurcations in order of value.
+
+    Attributes:
+        branches: every curve of equilibria, whether or not it has a bifurcation.
+        parameter: the symbol that was varied.
+        interval: its least and greatest value.
+    """
 
     def __init__(
-        self,
-        found: Iterable[Bifurcation],
-        branches: list[Branch],
-        parameter: sp.Symbol,
-        model: object,
+        self, found: Iterable[Bifurcation], branches: list[Branch], family: Family
     ) -> None:
         super().__init__(sorted(found, key=lambda point: (point.value, *point.state.values())))
-        self.branches, self.parameter, self._model = branches, parameter, model
+        self.branches, self.parameter, self.interval = branches, family.parameter, family.ends
+        self.system = family.model
+        values = family.constants(family.ends[0])[1:]
+        self.setting = dict(zip(map(str, family.model.parameters), values, strict=True))
 
 
 def bifurcations(
@@ -153,7 +158,7 @@ class _Survey:
             return
         if len(self.curves) == MAX_BRANCHES:
             raise SolverError(
-                f"There are over {MAX_BRANCHES} branches. Narrow the interval or the states' ranges."
+                f"There are over {MAX_BRANCHES} branches. Narrow the interval or the ranges."
             )
         curve = trace(self.chart, start)
         if not curve.closed:
@@ -249,7 +254,7 @@ class _Survey:
             )
             for u, point in self.found
         ]
-        return Bifurcations(points, branches, self.family.parameter, self.family.model)
+        return Bifurcations(points, branches, self.family)
 
 
 def _upwards(curve: Curve) -> Curve:

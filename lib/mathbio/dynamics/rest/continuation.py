@@ -93,7 +93,8 @@ def follow(
     )
     if chart.beyond(u).max() > EDGE:
         raise SolverError(
-            f"The equilibrium near the guess, {balance.named(first)}, is outside the states' ranges."
+            f"The equilibrium near the guess, {balance.named(first)}, is outside the"
+            " states' ranges."
         )
     with np.errstate(all="ignore"):
         # If the start is a bifurcation, the branch is taken up just beside it.

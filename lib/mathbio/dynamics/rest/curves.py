@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from mathbio.dynamics.crossings import root
 from mathbio.dynamics.field import UNDEFINED
+from mathbio.dynamics.guards import Mask
 from mathbio.dynamics.numeric import Array
 from mathbio.dynamics.rest.family import Family
 from mathbio.errors import SolverError
@@ -58,6 +60,9 @@ class Chart:
     def beyond(self, u: Array) -> Array:
         return np.maximum(self.low - u, u - self.high)
 
+    def excess(self, which: Mask, u: Array) -> float:
+        return float(self.beyond(u)[which].max())
+
     def correct(self, start: Array, normal: Array) -> "Place | None":
         """By Newton's method, where the curve meets the plane through `start` with this normal."""
         u, right = start.copy(), np.zeros((len(start), 2))
@@ -74,21 +79,20 @@ class Chart:
                 u -= step
                 u[np.abs(u) < 1e-14] = 0  # an absent population stays exactly so
                 if np.abs(step).max() < 1e-10:
-                    return Place(u, tangent / np.linalg.norm(tangent), jacobian)
+                    return Place(u, tangent / np.linalg.norm(tangent))
         except UNDEFINED:  # a singular matrix is a ValueError too
             pass
         return None
 
-    def growth(self, u: Array) -> Array:
+    def growth(self, u: Array, *, exact: bool = True) -> Array:
         spectrum = self.family.spectrum(self.family.at(self.point(u))[1])
-        return self.family.growth(spectrum, exact=True)
+        return self.family.growth(spectrum, exact=exact)
 
 
 @dataclass
 class Place:
     u: Array
     tangent: Array
-    jacobian: Array
 
 
 @dataclass
@@ -131,7 +135,7 @@ class Arc:
         return np.asarray(chebyshev.chebval(s, self._series))
 
     def tangent(self, s: float) -> Array:
-        direction = chebyshev.chebval(s, chebyshev.chebder(self._series))
+        direction = np.asarray(chebyshev.chebval(s, chebyshev.chebder(self._series)))
         return direction / np.linalg.norm(direction)
 
     def where(self, rising: Callable[[Array], float]) -> float:
@@ -154,7 +158,7 @@ def trace(chart: Chart, start: Place, longest: float = STEP, *, locate: bool = T
     To `locate` is to find each place where an eigenvalue crosses the edge of stability.
     """
     family, here, step = chart.family, start, FINEST
-    growth = family.growth(family.spectrum(start.jacobian))
+    growth = chart.growth(start.u, exact=False)
     signs, curve = np.sign(growth), Curve([start.u], [bool(growth[0] < 0)])
     while len(curve.places) < MAX_POINTS and step >= SHORTEST:
         predicted = here.u + step * here.tangent
@@ -168,7 +172,7 @@ def trace(chart: Chart, start: Place, longest: float = STEP, *, locate: bool = T
             continue
         if len(curve.places) > 3 and passes(chart, here.u, there.u, start.u):
             there, curve.closed = start, True
-        ahead = family.growth(family.spectrum(there.jacobian))
+        ahead = chart.growth(there.u, exact=False)
         crossed = np.flatnonzero(locate * signs * ahead < 0)
         leaving = chart.beyond(there.u) > EDGE
         if crossed.size or leaving.any():
@@ -176,9 +180,7 @@ def trace(chart: Chart, start: Place, longest: float = STEP, *, locate: bool = T
             if not arc.exact and step > 100 * SHORTEST:  # two branches may just miss each other
                 step, curve.closed = step / 2, False
                 continue
-            end = (
-                arc.where(lambda u, out=leaving: chart.beyond(u)[out].max()) if leaving.any() else 1
-            )
+            end = arc.where(partial(chart.excess, leaving)) if leaving.any() else 1
             _note_changes(chart, curve, arc, end, {int(k): signs[k] for k in crossed})
             if leaving.any():
                 if np.abs(arc(end) - curve.places[-1]).max() > EDGE:

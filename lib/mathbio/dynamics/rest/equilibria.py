@@ -14,7 +14,7 @@ from mathbio.dynamics.elimination import Effort
 from mathbio.dynamics.numeric import Array, Setting
 from mathbio.dynamics.polynomials import factored
 from mathbio.dynamics.rest.family import Balance, Family
-from mathbio.dynamics.rest.hunt import NOT_ISOLATED, Hunt, distinct
+from mathbio.dynamics.rest.hunt import Hunt, NotIsolated, distinct
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError
 
@@ -93,7 +93,7 @@ def exactly(family: Family, value: float, effort: Effort) -> Array | None:
     except SolverError:
         return None
     if any(entry.free_symbols for state in found for entry in state):
-        raise SolverError(NOT_ISOLATED)
+        raise NotIsolated
     states = np.array(found, dtype=float).reshape(-1, family.n)
     # A range is taken with its ends, for extinction is an equilibrium of a positive state too.
     inside = ((states >= family.low) & (states <= family.high + 1e-14 * abs(family.high))).all(

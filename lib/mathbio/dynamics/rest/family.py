@@ -50,9 +50,9 @@ class Balance(CompiledModel):
         return self.model.symbol(name)
 
     def require_plain(self, wanted: str) -> None:
-        if changes := [*self.source.pulses, *self.source.events]:
+        if changes := [x.name for x in self.source.pulses] + [x.name for x in self.source.events]:
             raise InputError(
-                f"The pulse or event {changes[0].name!r} changes the model as it runs, so its"
+                f"The pulse or event {changes[0]!r} changes the model as it runs, so its"
                 f" {wanted} cannot be found. Give the equations without it."
             )
         if len(self.model.states) > MAX_STATES:
@@ -106,12 +106,12 @@ class Family:
         self.bound, self.free = np.sort(order[: len(self.laws)]), np.sort(order[len(self.laws) :])
         if not self.free.size:
             raise SolverError("No state ever changes at this setting, so each is an equilibrium.")
-        self.laws = np.linalg.solve(self.laws[:, self.bound], self.laws)
+        self.laws = np.linalg.solve(self.laws[:, self.bound], self.laws).astype(float)
         self.laws[np.abs(self.laws) < 1e-12] = 0
         self.spread = np.eye(self.n)[:, self.free]
         """From a change in the free states to the change in all."""
         self.spread[self.bound] = -self.laws[:, self.free]
-        members = zip(self.model.states, self._start, self.laws.any(axis=0), strict=True)
+        members = zip(self.model.states, self._start, np.abs(self.laws).sum(axis=0), strict=True)
         if missing := [x.name for x, value, member in members if member and value is sp.nan]:
             raise InputError(
                 f"The model conserves a total of {listed(missing)}, and its equilibria depend on"
@@ -166,7 +166,7 @@ class Family:
 
     def _with_totals(self, points: Array, residual: Array, jacobian: Array) -> tuple[Array, Array]:
         if len(self.laws):
-            totals, slopes = self._fixed_totals, 0.0
+            totals, slopes = self._fixed_totals, np.zeros(len(self.laws))
             if totals is None:
                 value = points[..., -1]
                 step = 1e-6 * (np.abs(value) + 1e-3 * abs(self.ends[-1] - self.ends[0]))

@@ -7,6 +7,7 @@ later round starts near and between the equilibria that are known by then.
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mathbio.dynamics.numeric import Array
 from mathbio.dynamics.rest.family import Family
@@ -16,10 +17,14 @@ STARTS = 900
 ITERATIONS = 70
 MAX_FACES = 12  # states, for which every way to be absent or present is tried
 PLAIN, PER_CAPITA, DOWNSTREAM, SLIDING = range(4)
-NOT_ISOLATED = (
-    "The equilibria are not isolated: they form a line or a surface, as those of SIR without births"
-    " do. Use equilibria for its form, or steady_state for the point that a solution reaches."
-)
+
+
+class NotIsolated(SolverError):
+    def __str__(self) -> str:
+        return (
+            "The equilibria are not isolated: they form a line or a surface, as in SIR without"
+            " births. Use equilibria for its form, or steady_state for where a solution ends."
+        )
 
 
 class Hunt:
@@ -46,7 +51,7 @@ class Hunt:
             # At one value of the parameter, a line of equilibria is only a bifurcation.
             values = {round(point[-1], 7) for point in singular if self._on_a_line(point)}
         if len(values) > (self._high > self._low):
-            raise SolverError(NOT_ISOLATED)
+            raise NotIsolated
         return found
 
     def _on_a_line(self, point: Array) -> bool:
@@ -103,7 +108,7 @@ class Hunt:
         states = np.where(outside, within + width * rng.random(shape), states)
         return np.column_stack([states, values])
 
-    def _settle(self, points: Array, manner: Array) -> Array:
+    def _settle(self, points: Array, manner: NDArray[np.int_]) -> Array:
         """Newton's method in four manners, each of which finds what another misses.
 
         Per capita, it is not drawn to absent populations. Downstream, it begins by following the
@@ -114,9 +119,8 @@ class Hunt:
         for k in range(ITERATIONS):
             residual, jacobian = family.at_each(points)
             good = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-            points, manner, residual, jacobian = (
-                x[good] for x in (points, manner, residual, jacobian)
-            )
+            points, manner = points[good], manner[good]
+            residual, jacobian = residual[good], jacobian[good]
             if not len(points):
                 break
             x, diagonal = points[:, :-1], np.einsum("kii->ki", jacobian[:, :, :-1])
@@ -151,7 +155,7 @@ class Hunt:
                 break
         return np.vstack(found)
 
-    def _singular(self, points: Array) -> Array:
+    def _singular(self, points: Array) -> NDArray[np.bool_]:
         size = np.abs(points[:, :-1])
         size = np.where(size > 0, size, np.where(size.any(axis=1), size.max(axis=1), 1)[:, None])
         matrix = self.family.at_each(points)[1][:, :, :-1] * size[:, None, :]
@@ -179,7 +183,7 @@ def _least_step(jacobian: Array, residual: Array, scales: Array, sliding: Array)
 
 def distinct(points: Array, within: float = 1e-6, most: float = np.inf) -> Array:
     """The rows that differ from those before them, by more than a share in some entry."""
-    kept = []
+    kept: list[Array] = []
     while len(points) and len(kept) < most:
         kept.append(points[0])
         gaps = np.abs(points - points[0]) - within * np.maximum(np.abs(points), np.abs(points[0]))
