@@ -3,30 +3,38 @@
 Each symbol is rewritten through a new one that is merely positive: x in (0, 1) becomes
 u/(1 + u). A polynomial in positive quantities whose coefficients share a sign has that sign.
 The test is sound but not complete, so "unknown" does not mean that the sign changes.
+It says nothing of the ends of a range, or of poles: `mathbio.dynamics.proofs` sees to those.
 """
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy as sp
 
+from mathbio.dynamics.factors import ANY, Signs, product, signs_by_factors, total
 from mathbio.dynamics.ranges import Range
 from mathbio.dynamics.symbols import range_of
 
-ANY = frozenset({-1, 0, 1})
-Signs = frozenset[int]
 
-
-def possible_signs(expression: sp.Expr, where: Mapping[sp.Symbol, str] | None = None) -> Signs:
+def possible_signs(
+    expression: sp.Expr, where: Mapping[sp.Symbol, str | Range] | None = None
+) -> Signs:
     """The signs, of -1, 0 and 1, that could not be ruled out. `where` narrows ranges."""
-    narrowed = {symbol: Range.parse(text) for symbol, text in (where or {}).items()}
+    narrowed = {x: Range.parse(r) if isinstance(r, str) else r for x, r in (where or {}).items()}
     expression = sp.sympify(expression)
-    change = {x: _spanning(narrowed.get(x) or range_of(x)) for x in expression.free_symbols}
+    change = {x: _spanning(x, narrowed.get(x) or range_of(x)) for x in expression.free_symbols}
     return _signs(expression.xreplace(change))
 
 
-def _spanning(allowed: Range) -> sp.Expr:
-    """An expression that covers the inside of the range as its symbol covers (0, inf)."""
+def evident_signs(expression: sp.Expr) -> Signs:
+    """Those that the form of the expression leaves possible, at the ends of the ranges too."""
+    return _signs(expression, factored=True)
+
+
+@lru_cache(maxsize=1024)  # with the same new symbol each time, SymPy recalls what it found
+def _spanning(symbol: sp.Symbol, allowed: Range) -> sp.Expr:
+    """An expression that covers the inside of the range as its own symbol covers (0, inf)."""
     u = sp.Dummy(positive=True)
     low, high = (
         sp.Rational(repr(end)) if math.isfinite(end) else None
@@ -37,22 +45,20 @@ def _spanning(allowed: Range) -> sp.Expr:
     return low + u if high is None else (low + high * u) / (1 + u)
 
 
+@lru_cache(maxsize=4096)
 def _signs(expression: sp.Expr, *, factored: bool = False) -> Signs:
-    if expression.is_Mul:
-        signs = frozenset({1})
-        for factor in expression.args:
-            found = _signs(factor, factored=factored)
-            signs = frozenset(a * b for a in signs for b in found)
-        if signs == ANY and not factored:
-            return _signs(sp.factor(sp.together(expression)), factored=True)
-        return signs
+    if expression.is_Mul or expression.is_Add:
+        if expression.is_Mul:
+            signs = product(*(_signs(factor, factored=factored) for factor in expression.args))
+        else:
+            signs = total(*(_signs(term, factored=True) for term in expression.args))
+        if signs != ANY or factored:
+            return signs
+        return signs_by_factors(expression) or _signs(
+            sp.factor(sp.together(expression)), factored=True
+        )
     if expression.is_Pow:
         return _signs_of_power(expression, factored)
-    if expression.is_Add:
-        signs = _signs_of_sum(expression)
-        if signs == ANY and not factored:
-            return _signs(sp.factor(sp.together(expression)), factored=True)
-        return signs
     if isinstance(expression, sp.log) and _signs(expression.args[0]) == {1}:
         return _signs(expression.args[0] - 1)
     if isinstance(expression, sp.exp) and not expression.has(sp.I):
@@ -66,22 +72,19 @@ def _signs(expression: sp.Expr, *, factored: bool = False) -> Signs:
 
 
 def _is_real(expression: sp.Expr) -> bool:
-    return bool(expression.is_real) or expression.is_rational_function() is True
+    if expression.is_real:
+        return True
+    numbers = (x for x in sp.preorder_traversal(expression) if x.is_number)
+    return expression.is_rational_function() is True and all(x.is_real for x in numbers)
 
 
 def _signs_of_power(power: sp.Pow, factored: bool) -> Signs:
     # What stands under a root was not factored along with the rest.
     base = _signs(power.base, factored=factored and bool(power.exp.is_Integer))
+    if 0 in base and power.exp.is_nonzero is not True:
+        base |= {1}  # 0 to the power of 0
     if power.exp.is_even and (base != ANY or _is_real(power.base)):
         return frozenset(abs(sign) for sign in base)
     if power.exp.is_odd or (-1 not in base and _is_real(power.exp)):
         return base
-    return ANY
-
-
-def _signs_of_sum(total: sp.Add) -> Signs:
-    terms = [_signs(term, factored=True) for term in total.args]
-    for sign in (1, -1):
-        if all(-sign not in term for term in terms):
-            return frozenset({sign} if any(term == {sign} for term in terms) else {sign, 0})
     return ANY
