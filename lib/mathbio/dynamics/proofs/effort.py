@@ -1,0 +1,48 @@
+"""A time limit for SymPy, which has none of its own."""
+
+import ctypes
+import math
+import sys
+import threading
+import time
+
+_deadlines: dict[int, list[float]] = {}  # of the blocks that each thread is in
+
+
+class _Overdue(BaseException):
+    """Not an `Exception`, so that no handler on the way stops it."""
+
+
+class limited:
+    """Abandon the block after so many seconds, and go on below it. Limits may be nested.
+
+    An alarm signal would do only in the main thread, and not on Windows.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+
+    def __enter__(self) -> None:
+        thread = threading.get_ident()
+        deadlines = _deadlines.setdefault(thread, [])
+        self._depth = len(deadlines)
+        deadlines.append(time.monotonic() + self._seconds)
+        if not self._depth:
+            threading.Thread(target=_watch, args=(thread, deadlines), daemon=True).start()
+
+    def __exit__(self, kind: type | None, *details: object) -> bool:
+        thread = threading.get_ident()
+        deadlines = _deadlines[thread] if self._depth else _deadlines.pop(thread)
+        del deadlines[self._depth :]
+        return kind is _Overdue and time.monotonic() < min(deadlines, default=math.inf)
+
+
+def _watch(thread: int, deadlines: list[float]) -> None:
+    while deadlines:
+        time.sleep(0.05)
+        frame = sys._current_frames().get(thread)
+        # Never while a block opens or closes, from where the exception would escape.
+        is_inside = frame and frame.f_globals is not globals()
+        if is_inside and time.monotonic() > min(deadlines, default=math.inf):
+            exception = ctypes.py_object(_Overdue)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), exception)
