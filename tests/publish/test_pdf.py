@@ -106,6 +106,8 @@ def test_what_is_wide_or_long_is_made_to_fit(has_tex, tmp_path):
         'CO<sub>2</sub> &amp; β ≤ ∞ ✓ <span class="evidence" id="check-1">✓ 1 · Proved</span>',
         '<a href="#check-1">Back</a> and [away](https://example.org/a_b%20c#d), <https://example.org/e>',
         '<div class="screen-only">Drag me</div>',
+        '<details class="screen-only"><summary>Unfold</summary>\n\nFolded $x$\n\n</details>',
+        "After",
     ]
     book = build(tmp_path / "out", toy_book(tmp_path / "toy", "\n\n".join(page)))
     assert book == tmp_path / "out/thresholds.pdf"
@@ -117,7 +119,8 @@ def test_what_is_wide_or_long_is_made_to_fit(has_tex, tmp_path):
     assert all(part in whole for part in ["=987", "感染", "CO2&β≤∞", "1·Proved", "row29"])
     assert "away[example.org/a_b%20c#d]" in whole and whole.count("example.org/e") == 1
     assert whole.count("閾") == 180
-    assert "Dragme" not in whole
+    assert "Dragme" not in whole and "Unfold" not in whole and "Folded" not in whole
+    assert "After" in whole
     with_rows = [text for text in pages if "many words" in text]
     assert len(with_rows) > 1 and all("Heading" in text for text in with_rows)
 

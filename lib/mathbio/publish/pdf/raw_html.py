@@ -43,12 +43,29 @@ def convert(book: nodes.document) -> None:
         if isinstance(parent, nodes.TextElement | nodes.Inline):
             _convert_inline(parent, page_of(parent))
         else:
+            _drop_screen_folds(parent)
             for raw in filter(_is_html, list(parent.children)):
                 parent.replace(raw, _block(raw.astext(), page_of(parent)))
 
 
 def _is_html(node: nodes.Node) -> bool:
     return isinstance(node, nodes.raw) and node["format"] == "html"
+
+
+def _drop_screen_folds(parent: nodes.Element) -> None:
+    """Markdown gives a fold's opening, content and end as siblings."""
+    is_inside = False
+    for child in list(parent.children):
+        html = child.astext().strip() if _is_html(child) else ""
+        if (tag := TAG.match(html)) and tag["name"] == "details" and _is_screen_only(tag):
+            is_inside = True
+        if is_inside:
+            parent.remove(child)
+            is_inside = not html.endswith("</details>")
+
+
+def _is_screen_only(tag: re.Match[str]) -> bool:
+    return bool(SCREEN_ONLY & {*_attributes(tag).get("class", "").split()})
 
 
 def _latex(text: str) -> nodes.raw:
@@ -73,7 +90,7 @@ def _block(html: str, page: str) -> list[nodes.Node]:
     if found := re.fullmatch(r"<details[^>]*>\s*<summary>([^<]*)</summary>", html):
         return [nodes.rubric("", unescape(found[1]), classes=["unfolded"])]
     tag = TAG.match(html)
-    screen_only = tag and SCREEN_ONLY & {*_attributes(tag).get("class", "").split()}
+    screen_only = tag and _is_screen_only(tag)
     # Tags that merely wrap Markdown lose nothing.
     if not screen_only and re.sub(r"</?(div|details|section)\b[^>]*>", "", html).strip():
         _refuse(html, page)
