@@ -1,6 +1,11 @@
+import re
+import sys
+
+import nbformat
 import numpy as np
 import pytest
 import sympy as sp
+from IPython.core.interactiveshell import InteractiveShell
 
 from mathbio import records
 from mathbio.dynamics import Parameter
@@ -8,7 +13,7 @@ from mathbio.errors import ChapterError, EvidenceError, InputError
 from mathbio.models.interface import Interface
 from mathbio.notebook import Chapter, check, prove
 from mathbio.notebook.text import cell, escape
-from mathbio.publish import standalone
+from mathbio.publish import kernel, standalone
 
 q = Parameter("q", "a share", "[0, 1]")
 INTERFACE = Interface("toy", [q], {"answer": "the answer"})
@@ -57,6 +62,93 @@ def test_false_or_empty_evidence_raises_and_shows_nothing(attempt, shown):
     assert shown == []
 
 
+@pytest.mark.parametrize(
+    ("attempt", "cause"),
+    [
+        *((lambda x=x: check.close("", 1, 2, within=x), "`within`") for x in (np.nan, np.inf, -1)),
+        *((lambda x=x: check.ordered("", 2, 1, margin=x), "`margin`") for x in (np.nan, -5)),
+        *(
+            (lambda x=x: check.same("", x, x), "nothing to compare")
+            for x in ([], {}, set(), "", None, [[], [None]], np.zeros((2, 0)), iter([]))
+        ),
+        (lambda: check.same("", [np.nan], [np.nan]), "nan"),
+        (lambda: check.close("", iter([]), iter([]), within=1), "nothing to compare"),
+        (lambda: check.close("", np.ma.masked_all(2), 0, within=1), "missing"),
+        (lambda: check.ordered("", 1j, 1 + 2j), "no order"),
+        (lambda: check.interval("", (-np.inf, np.inf), contains=0), "not finite"),
+        (lambda: check.interval("", (0, 1), above=-np.inf), "not finite"),
+        (lambda: check.interval("", (0, 1), contains=0.5, level=np.nan), "`level`"),
+        (lambda: check.interval("", (0, 1), contains=0.5, level=95), "`level`"),
+    ],
+)
+def test_a_check_that_compares_nothing_names_the_cause(attempt, cause):
+    with pytest.raises(EvidenceError, match=cause):
+        attempt()
+
+
+def test_a_check_unfolds_what_it_compared(shown):
+    check.close("", iter([1, 2, 3]), [1, 2, 3 + 3e-16], within=1.25e-9)
+    check.ordered("", 0, [1, 2], 3, margin=0.5)
+    check.same("", (x for x in [[3], [], [4]]), [[3], [], [4]])
+    check.interval("", (0.1, 0.3), above=0, below=1)
+    folds = [
+        r"3 values.* 1\.25e-9\.",
+        r"4 pairs.* 0\.5\.",
+        "2 values",
+        "above 0 and to lie below 1",
+    ]
+    for output, fold in zip(shown, folds, strict=True):
+        assert re.search(f"(?s)<details.*{fold}", output.data["text/markdown"])
+
+
+def test_a_fold_keeps_its_maths_on_the_page_of_a_run(shown):
+    prove.positive("So.", 1 - q)
+    line, fold = standalone._output(shown[0]).split("<details")
+    assert "for q &lt; 1" in line
+    assert re.search(r"(?s)\\\[\s*1 - q &gt; 0\s*\\\].*</details>", fold) and "$" not in fold
+
+
+def test_evidence_from_a_generator_is_kept(chapter, shown):
+    one, two = check.same("One.", 1, 1), check.same("Two.", 2, 2)
+    chapter.claims.reproduced("a", "", "", (x for x in [one, two]))
+    chapter.claims.qualified("b", "", "", condition="if", holds=iter([one]), fails=iter([two]))
+    chapter.claims.show()
+    assert [len(claim["evidence"]) for claim in record(shown)["claims"]] == [2, 2]
+
+
+def test_an_id_names_one_claim(chapter):
+    for _ in range(2):
+        chapter.claims.reproduced("a", "§1", "It holds.", [check.same("One.", 1, 1)])
+    with pytest.raises(EvidenceError, match="Two different claims have the id 'a'"):
+        chapter.claims.reproduced("a", "§1", "Another holds.", [check.same("One.", 1, 1)])
+    with pytest.raises(EvidenceError, match="Two different"):
+        chapter.claims.untested("a", "§1", "It holds.", reason="No data.")
+
+
+def test_only_its_own_cell_can_change_a_claim(chapter, monkeypatch, tmp_path):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # IPython replaces it
+    shell = InteractiveShell(user_ns={"claims": chapter.claims})
+    monkeypatch.setattr("mathbio.notebook.claims.get_ipython", lambda: shell)
+
+    def run(cell, *statements):
+        code = "\n".join(f"claims.untested('a', '', {x!r}, reason='None.')" for x in statements)
+        return shell.run_cell(code, cell_id=cell).success
+
+    assert run("first", "It holds.") and run("first", "It holds, edited.")
+    assert not run("second", "Another holds.")
+    assert not run("first", "It holds.", "Another holds.")
+
+
+@pytest.mark.slow
+def test_two_cells_cannot_share_an_id_when_a_program_runs_them():
+    code = ["from mathbio.notebook.claims import Claims; claims = Claims()"]
+    code += [f"claims.untested('a', '', '{x}', reason='None.')" for x in ("One.", "Two.")]
+    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, code)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
+    assert "Two different claims" in kernel.execute(notebook).error
+
+
 def test_a_claim_records_each_kind_of_evidence(chapter, shown):
     evidence = [
         prove.positive("A square.", (2 * q - 1) ** 2, strict=False),
@@ -78,6 +170,7 @@ def test_a_claim_records_each_kind_of_evidence(chapter, shown):
     [
         lambda claims, fact: claims.reproduced("x", "", "", []),
         lambda claims, fact: claims.reproduced("x", "", "", [True]),
+        lambda claims, fact: claims.reproduced("x", "", "", (x for x in [])),
         lambda claims, fact: claims.illustrated("x", "", "", []),
         lambda claims, fact: claims.qualified("x", "", "", condition="if", holds=[fact], fails=[]),
         lambda claims, fact: claims.qualified(

@@ -1,8 +1,10 @@
 """Verdicts on a paper's claims. Each verdict demands its own kind of support."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
+
+from IPython import get_ipython
 
 from mathbio import records
 from mathbio.errors import EvidenceError
@@ -10,14 +12,36 @@ from mathbio.notebook.evidence import Evidence
 from mathbio.notebook.text import table
 
 
+class _Origin(NamedTuple):
+    """The cell that made a claim, and which run of it. Outside IPython both are `None`."""
+
+    cell: object
+    run: object
+
+    @classmethod
+    def now(cls) -> "_Origin":
+        shell: Any = get_ipython()
+        if (run := shell and shell.displayhook.exec_result) is None:
+            return cls(None, None)
+        # JupyterLab and VS Code name the cell. A program such as papermill does not, but runs
+        # each cell once, and takes no input. In a terminal any later run may be a correction.
+        kernel = getattr(shell, "kernel", None)
+        in_batch = kernel and not kernel.get_parent().get("content", {}).get("allow_stdin", True)
+        return cls(run.info.cell_id or (run if in_batch else None), run)
+
+
 class Claims:
-    """A chapter's claims. Each has an `id`, the place `where` it stands, and a `statement`."""
+    """A chapter's claims. Each has an `id`, the place `where` it stands, and a `statement`.
+
+    An id names one claim. Only the cell that made it can change it, by being run again.
+    """
 
     def __init__(self) -> None:
         self._claims: dict[str, dict[str, Any]] = {}
+        self._origins: dict[str, _Origin] = {}
 
     def reproduced(
-        self, id: str, where: str, statement: str, evidence: Sequence[Evidence], *, note: str = ""
+        self, id: str, where: str, statement: str, evidence: Iterable[Evidence], *, note: str = ""
     ) -> None:
         """The claim holds as stated."""
         self._add(id, where, statement, "reproduced", note, evidence)
@@ -29,10 +53,11 @@ class Claims:
         statement: str,
         *,
         condition: str,
-        holds: Sequence[Evidence],
-        fails: Sequence[Evidence],
+        holds: Iterable[Evidence],
+        fails: Iterable[Evidence],
     ) -> None:
         """The claim needs a `condition`. Evidence shows where it `holds` and `fails`."""
+        holds, fails = _pieces(id, "qualified", holds), _pieces(id, "qualified", fails)
         if set(holds) & set(fails):
             raise EvidenceError(f"Claim {id!r} cites the same evidence on both sides.")
         self._add(id, where, statement, "qualified", condition, holds, fails)
@@ -43,14 +68,14 @@ class Claims:
         where: str,
         statement: str,
         *,
-        counterexample: Sequence[Evidence],
+        counterexample: Iterable[Evidence],
         reading: str,
     ) -> None:
         """The claim fails as printed. `reading` is what was probably meant."""
         self._add(id, where, statement, "contradicted", reading, counterexample)
 
     def illustrated(
-        self, id: str, where: str, statement: str, evidence: Sequence[Evidence], *, note: str = ""
+        self, id: str, where: str, statement: str, evidence: Iterable[Evidence], *, note: str = ""
     ) -> None:
         """The paper gives too little to test, and our reconstruction shows the effect."""
         self._add(id, where, statement, "illustrated", note, evidence)
@@ -60,24 +85,33 @@ class Claims:
         self._add(id, where, statement, "untested", reason)
 
     def _add(
-        self, id: str, where: str, statement: str, verdict: str, note: str, *sides: Sequence[Any]
+        self, id: str, where: str, statement: str, verdict: str, note: str, *sides: Iterable[Any]
     ) -> None:
-        if not all(side and all(isinstance(piece, Evidence) for piece in side) for side in sides):
-            raise EvidenceError(
-                f"Claim {id!r} is not {verdict} without evidence from prove or check."
-            )
+        evidence = [piece for side in sides for piece in _pieces(id, verdict, side)]
         if not note and verdict in ("qualified", "contradicted", "untested"):
             raise EvidenceError(f"Claim {id!r} is {verdict}, and must say why.")
-        self._claims[id] = {
-            "id": id,
-            "verdict": verdict,
-            "where": where,
-            "statement": statement,
-            "note": note,
-            "evidence": [asdict(piece) for side in sides for piece in side],
-        }
+        claim = {"id": id, "verdict": verdict, "where": where, "statement": statement, "note": note}
+        origin = _Origin.now()
+        if (old := self._claims.get(id)) and not claim.items() <= old.items():
+            first = self._origins[id]
+            if origin.cell != first.cell or origin.run is first.run:
+                raise EvidenceError(
+                    f"Two different claims have the id {id!r}. The first is {old['verdict']}: "
+                    f"{old['statement']!r}. Give each its own id, or run the notebook from the top."
+                )
+        self._claims[id] = claim | {"evidence": [asdict(piece) for piece in evidence]}
+        self._origins[id] = origin
 
     def show(self) -> None:
         """Show the table of verdicts, and record it for the scorecard."""
         claims = list(self._claims.values())
         table(["Claim", "Verdict", "Evidence"], map(records.claim_row, claims), claims=claims)
+
+
+def _pieces(id: str, verdict: str, side: Any) -> list[Evidence]:
+    pieces = list(side) if isinstance(side, Iterable) else []
+    if not pieces or not all(isinstance(piece, Evidence) for piece in pieces):
+        raise EvidenceError(
+            f"Claim {id!r} is not {verdict} without a list of evidence from prove or check."
+        )
+    return pieces

@@ -24,13 +24,20 @@ def start_numbering() -> None:
     _numbers.clear()
 
 
-def establish(statement: str, kind: str, label: str, *, failure: str | None) -> Evidence:
-    """Show the statement as verified, or raise with the reason for its `failure`."""
-    if failure is not None:
-        raise EvidenceError(
-            f"Not {'proved' if kind == 'symbolic' else 'confirmed'}: {statement} {failure}"
-        )
+def refusal(statement: str, kind: str, reason: str) -> EvidenceError:
+    return EvidenceError(
+        f"Not {'proved' if kind == 'symbolic' else 'confirmed'}: {statement} {reason}"
+    )
+
+
+def establish(statement: str, kind: str, label: str, verified: str, limits: str = "") -> Evidence:
+    """Show the statement with its `limits`, and fold what was `verified` under it."""
     number = _numbers.setdefault(statement, len(_numbers) + 1)
     badge = f"<b>✓ {number} · {label}</b>"  # bold, since JupyterLab lacks the book's styles
-    markdown(f'<span class="evidence" id="check-{number}">{badge}</span> {statement}')
+    line = f'<span class="evidence" id="check-{number}">{badge}</span> {statement}'
+    if limits:
+        line += f" <em>(Verified {limits}.)</em>"
+    # Blank lines keep what is inside Markdown, so that its maths is typeset.
+    opening = '<details class="verified screen-only"><summary>What was verified</summary>'
+    markdown(f"{line}\n\n{opening}\n\n{verified}\n\n</details>")
     return Evidence(number, kind, label, statement)

@@ -1,0 +1,206 @@
+"""A decision in words: what a proof verified and what it left out, or why there is none."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from mathbio.dynamics.latex import latex
+from mathbio.dynamics.proofs import Decision, Domain
+from mathbio.dynamics.proofs.effort import limited
+from mathbio.dynamics.proofs.meaning import BRANCHED, compared, exact, needs
+from mathbio.dynamics.proofs.quick import is_evident
+from mathbio.dynamics.proofs.values import Values
+from mathbio.notebook.text import escape
+
+Pairs = Sequence[tuple[sp.Expr, sp.Expr]]
+
+RELATIONS = {">": ">", ">=": r"\ge", "<": "<", "<=": r"\le", "==": "=", "!=": r"\ne"}
+FORMAL = (AppliedUndef, sp.Derivative, sp.Subs, sp.Indexed)  # which stand for any value
+# Sizes count symbols, numbers and operations.
+MOST_TURNED = 60  # above it, SymPy's own printer does: turning signs would cost more than the proof
+MOST_PRINTED = 1500
+MOST_IN_LINE = 12  # inline maths cannot scroll on a phone, and must fit a printed line
+MOST_ROWS = 40
+
+
+def _size(expression: sp.Basic) -> int:
+    return sum(1 for _ in islice(sp.preorder_traversal(expression), MOST_PRINTED + 1))
+
+
+class _Writer:
+    def __init__(self, domain: Domain) -> None:
+        # A dummy's own name holds a counter, which differs from run to run.
+        nameless = [x for x in domain.ranges if re.fullmatch(r"Dummy_\d+", x.name) and x.is_Dummy]
+        self._names = {
+            x: sp.Symbol(rf"\xi_{{{k}}}", **x.assumptions0)
+            for k, x in enumerate(sorted(nameless, key=lambda x: x.dummy_index), 1)
+        }
+
+    def __call__(self, part: sp.Basic) -> str:
+        if part.is_Relational:
+            return f"{self(part.lhs)} {RELATIONS[part.rel_op]} {self(part.rhs)}"
+        if (size := _size(part)) > MOST_PRINTED:
+            return r"\text{(an expression too long to print)}"
+        part = part.xreplace(self._names)
+        if size <= MOST_TURNED and not part.is_Atom and not part.has(sp.Float):
+            with limited(2):
+                return latex(part)
+        return sp.latex(part, ln_notation=True)
+
+
+def _decimal(end: float) -> str:
+    """An end of a range in LaTeX, with all its digits."""
+    if math.isinf(end):
+        return r"\infty" if end > 0 else r"-\infty"
+    digits, _, power = repr(end + 0.0).removesuffix(".0").partition("e")
+    return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
+
+
+def _ranges(domain: Domain, write: _Writer) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for x, allowed in domain.ranges.items():
+        opening = "[" if allowed.low in domain.ends(x) else "("
+        closing = "]" if allowed.high in domain.ends(x) else ")"
+        kinds = ("prime", "composite", "even", "odd", "integer", "rational", "irrational")
+        kind = next((f" ({kind})" for kind in kinds if x.assumptions0.get(kind)), "")
+        interval = f"${opening}{_decimal(allowed.low)}, {_decimal(allowed.high)}{closing}$"
+        groups.setdefault(interval + kind, []).append(f"${write(x)}$")
+    return [f"{', '.join(sorted(symbols))} in {within}" for within, symbols in groups.items()]
+
+
+def _ends(domain: Domain, decision: Decision, write: _Writer) -> list[str]:
+    """What is left once each end is taken away: "p < 1", or for a corner "p < 1 or q < 1"."""
+    clauses = []
+    for face in sorted(decision.ends, key=lambda x: (len(x), [*map(write, x)], [*x.values()])):
+        sides = [
+            f"{write(x)} {'>' if end == domain.ranges[x].low else '<'} {_decimal(end)}"
+            for x, end in face.items()
+        ]
+        plain = (x if re.fullmatch(r"[A-Za-z] [<>] [\d.]+", x) else f"${x}$" for x in sides)
+        clause = " or ".join(plain)
+        clauses.append(f"({clause})" if len(face) > 1 < len(decision.ends) else clause)
+    return clauses
+
+
+def _all(clauses: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
+def _solved(proviso: Boolean) -> Boolean:
+    """p ≠ 1 for 1 - p ≠ 0, and a ≠ b for a - b ≠ 0."""
+    if not isinstance(proviso, sp.Ne):
+        return proviso
+    factors = sp.Mul.make_args(sp.factor_terms(proviso.lhs - proviso.rhs))
+    terms = sp.Add.make_args(sp.Mul(*(x for x in factors if not is_evident(compared(x, "!=")))))
+    signs = {x.could_extract_minus_sign() for x in terms}
+    if len(terms) != 2 or not (len(signs) == 2 or any(x.is_number for x in terms)):
+        return proviso
+    right, left = sorted(terms, key=lambda x: (not x.is_number, not x.could_extract_minus_sign()))
+    sign = -1 if left.could_extract_minus_sign() else 1
+    return compared(sign * left, "!=", -sign * right)
+
+
+def _displayed(lines: Sequence[str]) -> list[str]:
+    return [f"$$\n{line}\n$$" for line in lines]
+
+
+def proof(pairs: Pairs, operator: str, domain: Domain, decision: Decision) -> tuple[str, str]:
+    """The Markdown of the fold, and the limits that must be seen without opening it."""
+    write = _Writer(domain)
+    sides = [side for pair in pairs for side in pair]
+    rows = [f"{write(a)} {RELATIONS[operator]} {write(b)}" for a, b in pairs[:MOST_ROWS]]
+    fold = _displayed(rows)
+    if len(pairs) > MOST_ROWS:
+        fold.append(f"Likewise for {len(pairs) - MOST_ROWS:,} more entries, too many to print.")
+    if operator == "==" and all(a == b for a, b in pairs):
+        fold.append("The sides were already alike once SymPy had carried out the cell's steps.")
+    if any(x.has(sp.Float) for x in (*sides, *domain.given)):
+        fold.append("Decimals are read as exact.")
+    if domain.ranges:
+        fold.append(f"Ranges: {'; '.join(_ranges(domain, write))}.")
+    if functions := sorted({x.func.__name__ for side in sides for x in side.atoms(AppliedUndef)}):
+        fold.append(f"Any functions, smooth enough: {escape(', '.join(functions))}.")
+    if domain.given:
+        partial = any(not is_evident(x.condition) for x in needs(*domain.given))
+        fold += [
+            f"Premises{', each where it has a real value' * partial}:",
+            *_displayed([write(x) for x in domain.given]),
+        ]
+
+    limits = _ends(domain, decision, write)
+    if limits:
+        places = (
+            " and ".join(f"${write(x)} = {_decimal(end)}$" for x, end in face.items())
+            for face in decision.ends
+        )
+        fold.append(f"Only for {_all(limits)}. Left out: {'; '.join(places)}.")
+    provisos = list(dict.fromkeys(map(_solved, decision.provisos)))
+    if provisos:
+        fold += ["Only where the sides are defined:", *_displayed([write(x) for x in provisos])]
+    are_short = len(provisos) <= 4 and all(_size(x) <= MOST_IN_LINE for x in provisos)
+    limits += [f"${write(x)}$" for x in provisos if are_short]
+    # A symbol with no assumptions is complex to SymPy. Without roots, logarithms or
+    # branches, an identity between real values holds for complex ones too.
+    required = needs(*sides)
+    is_analytic = all(x.kind != "real" for x in required) and not any(
+        x.has(*BRANCHED) for x in sides
+    )
+    plain = [f"${write(x)}$" for x in domain.ranges if not x.is_real]
+    if plain and (domain.given or operator != "==" or not is_analytic):
+        limits.append(f"real {', '.join(plain)}")
+    phrases = [f"for {_all(limits)}"] if limits else []
+    unknown = [x.part for x in required if x.kind == "unknown"]
+    if not are_short or not all(isinstance(x, FORMAL) for x in unknown):
+        phrases.append("where both sides are defined")
+    return "\n\n".join(fold), ", ".join(phrases)
+
+
+def _value(number: sp.Expr) -> str:
+    near = f"{float(number):.12g}"
+    if len(text := str(number)) > 60 and not number.is_Rational:
+        return f"about {near}"
+    return text if number.is_Rational else f"{text} (about {near})"
+
+
+def _found(expression: sp.Expr, decision: Decision) -> str:
+    value = Values(decision.point).ball(expression)
+    real, imaginary = (
+        "0" if x.contains(0) else f"{float(x):.6g}" if 1e-300 < abs(x) < 1e300 else x.str(6)
+        for x in (value.real, value.imag)
+    )
+    return real if imaginary == "0" else f"{real} + {imaginary}i".replace("+ -", "- ")
+
+
+def _named(expression: sp.Expr) -> str:
+    return f"{expression!s:.200}" if _size(expression) <= MOST_PRINTED else "the expression"
+
+
+def failure(pairs: Pairs, operator: str, decision: Decision) -> str:
+    """Why a statement was not proved."""
+    left, right = pairs[decision.entry]
+    entry = f" in entry {decision.entry + 1}" if len(pairs) > 1 else ""
+    if decision.outcome == "undecided":
+        sought = f"{_named(left)} {operator.replace('==', '=')} {_named(right)}"
+        if decision.undefined is not None:
+            sought = f"{_named(decision.undefined)} is always defined and real"
+        return (
+            f"It is undecided{entry}: no counterexample was found, and no proof that {sought}. "
+            "Try smaller steps, or narrower ranges."
+        )
+    values = ", ".join(f"{x.name} = {_value(value)}" for x, value in decision.point.items())
+    if len({x.name for x in decision.point}) < len(decision.point):
+        values += " (two different symbols share a name)"
+    opening = f"It is false{entry}. " + (f"Counterexample: at {values}," if values else "Here")
+    if decision.undefined == sp.I:
+        return f"It holds the imaginary unit{entry}, and only what is real has a sign."
+    if decision.undefined is not None:
+        return f"{opening} {_named(decision.undefined)} is undefined or not real."
+    if operator != "==":
+        return f"{opening} {_named(left)} is {_found(exact(left), decision)}."
+    found = [_found(x, decision) for x in (exact(left), exact(right), exact(left) - exact(right))]
+    return f"{opening} the sides are {found[0]} and {found[1]}, which differ by {found[2]}."
