@@ -117,6 +117,7 @@ def test_evidence_from_a_generator_is_kept(chapter, shown):
 
 
 def test_an_id_names_one_claim(chapter):
+    chapter.claims.untested("a", "§1", "It holds.", reason="Until the data are read.")
     for _ in range(2):
         chapter.claims.reproduced("a", "§1", "It holds.", [check.same("One.", 1, 1)])
     with pytest.raises(EvidenceError, match="Two different claims have the id 'a'"):

@@ -33,7 +33,7 @@ class _Origin(NamedTuple):
 class Claims:
     """A chapter's claims. Each has an `id`, the place `where` it stands, and a `statement`.
 
-    An id names one claim. Only the cell that made it can change it, by being run again.
+    An id names one claim. Once it has a verdict, only its own cell can change it, by running again.
     """
 
     def __init__(self) -> None:
@@ -92,7 +92,7 @@ class Claims:
             raise EvidenceError(f"Claim {id!r} is {verdict}, and must say why.")
         claim = {"id": id, "verdict": verdict, "where": where, "statement": statement, "note": note}
         origin = _Origin.now()
-        if (old := self._claims.get(id)) and not claim.items() <= old.items():
+        if (old := self._claims.get(id)) and not _is_restated(old, claim):
             first = self._origins[id]
             if origin.cell != first.cell or origin.run is first.run:
                 raise EvidenceError(
@@ -106,6 +106,12 @@ class Claims:
         """Show the table of verdicts, and record it for the scorecard."""
         claims = list(self._claims.values())
         table(["Claim", "Verdict", "Evidence"], map(records.claim_row, claims), claims=claims)
+
+
+def _is_restated(old: dict[str, Any], new: dict[str, str]) -> bool:
+    """Whether nothing but evidence is replaced. An untested claim may still get its verdict."""
+    keys = ("where", "statement") if old["verdict"] == "untested" else new
+    return all(old[key] == new[key] for key in keys)
 
 
 def _pieces(id: str, verdict: str, side: Any) -> list[Evidence]:
