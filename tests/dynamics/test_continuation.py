@@ -93,3 +93,15 @@ def test_a_hill_function_has_a_slope_at_0():
     assert model.jacobian({"S": 0, "n": 2}) == sp.Matrix([[-1]])
     with pytest.raises(SolverError, match="no finite slope"):
         model.eigenvalues({a: 3, n: 0.5}, {S: 0})
+
+
+def test_newton_stays_inside_the_ranges():
+    below = Model({S: 1 - S - S * I / 2, I: S * I / 2 - I})
+    assert below.equilibrium({}, {S: 2, I: 0.1}) == approx({"S": 1, "I": 0})
+    W = Variable("W", "share modified", "[0, 1]")
+    switch = Model({W: 0.9 * (1 - W) / (1.01 - W) - W / (0.01 + W)})
+    assert switch.equilibrium({}, {W: 0.5})["W"] == approx(
+        switch.steady_state({}, start={W: 0.5})["W"]
+    )
+    with pytest.raises(SolverError, match="outside the states' ranges"):
+        Model({S: -1 - S}).equilibrium({}, {S: 1})

@@ -47,6 +47,7 @@ def numbers(rates, **setting):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The rates jump")
 def test_no_equilibrium_is_missing_and_none_is_made_up(rates, first):
     assert [point[0] for point in numbers(rates)] == approx(first, abs=1e-5)
 
@@ -120,6 +121,7 @@ def test_a_cubic_in_symbols(rates, setting, count):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The rates jump")
 def test_what_has_no_closed_form_is_refused_whole(rates):
     with pytest.raises(SolverError, match="Not every equilibrium has a closed form"):
         Model(rates).equilibria()
@@ -183,3 +185,12 @@ def compare_with_numerical_roots(rates, rng):
 
 def test_random_polynomial_systems_against_their_numerical_roots(rng):
     assert sum(compare_with_numerical_roots(random_system(rng), rng) for _ in range(12)) > 12
+
+
+def test_treatment_with_a_capacity_in_symbols():
+    rates = {x: K - c * x - b * x * y, y: b * x * y - (c + r) * y - sp.Min(a * y, a * n)}
+    setting = {K: 9, c: 1, b: 1, r: 1, a: 2, n: 0.5}
+    points = [[value.subs(setting) for value in p.values()] for p in Model(rates).equilibria()]
+    found = sorted([float(value) for value in p] for p in points if sp.nan not in p)
+    assert np.array(found) == approx(numbers(Model(rates).subs(setting).rates))
+    assert len(found) == 2

@@ -182,3 +182,16 @@ def test_an_empty_state_can_be_fed_after_vast_growth():
     )
     fed = model.simulate({"on": 1}, until=9).final["y"]
     assert fed == pytest.approx(np.exp(400) * (1 - np.exp(-1)), rel=1e-7)
+
+
+def test_a_count_that_grows_for_ever_is_named():
+    with pytest.raises(SolverError, match="y still changes"):
+        Model({x: 1 - x, y: x}, initial={x: 0, y: 0}).steady_state({})
+
+
+def test_a_stiff_cycle_is_named():
+    z = sp.Symbol("z")
+    rates = {x: 77.27 * (y + x * (1 - 8.375e-6 * x - y)), y: (z - (1 + x) * y) / 77.27}
+    oregonator = Model(rates | {z: 0.161 * (x - z)}, initial={x: 1, y: 2, z: 3})
+    with pytest.raises(SolverError, match=r"cycles, with period 302\.8"):
+        oregonator.steady_state({})

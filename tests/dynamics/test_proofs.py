@@ -10,8 +10,8 @@ import mpmath
 import sympy as sp
 
 from mathbio.dynamics import Parameter
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.proofs import Domain, decide_equal, decide_positive, decide_sign, laws
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.ranges import Range
 from mathbio.errors import InputError
 

@@ -70,7 +70,8 @@ def test_a_cycle_of_three_hosts_agrees_with_numpy(rng):
     assert evaluate(model.r0([E, I, V]), values) == pytest.approx(radius)
 
 
-X, Y, Q, H, T, B, N, t = sp.symbols("X Y Q H T B N t")
+X, Y, Q, H, B, N, t = sp.symbols("X Y Q H B N t")
+T = sp.Symbol("T", nonnegative=True)
 p = Parameter("p", "a share", "[0, 1]")
 BIRTHS = mu * (1 - S)
 FORMS = [lambda rate: rate, sp.expand]
@@ -104,6 +105,19 @@ def test_admission_to_a_free_bed_is_a_transfer():
 TEXTBOOK = {
     "SIS": ({I: beta * I * (1 - I) - gamma * I}, [I], beta / gamma),
     "SIS in numbers of people": ({I: beta * I * (m - I) - gamma * I}, [I], beta * m / gamma),
+    "SIS with standard incidence": (
+        {
+            S: a - mu * S - beta * S * I / (S + I) + gamma * I,
+            I: beta * S * I / (S + I) - (gamma + mu) * I,
+        },
+        [I],
+        beta / (gamma + mu),
+    ),
+    "target cells that divide": (
+        {T: m - mu * T + a * T * (1 - T / c), I: beta * I * (1 - I) - gamma * I},
+        [I],
+        beta / gamma,
+    ),
     "Ross and Macdonald": (
         {I: m * a * b * V * (1 - I) - gamma * I, V: a * c * I * (1 - V) - mu * V},
         [I, V],
@@ -196,6 +210,22 @@ def test_textbook_models_need_no_hint_however_they_are_written(name, form):
     rates, infected, expected = TEXTBOOK[name]
     found = Model({x: form(rate) for x, rate in rates.items()}).r0(infected)
     assert sp.simplify(found - expected) == 0
+
+
+def test_plain_symbols_and_decimals():
+    k, g = sp.symbols("k g")
+    assert Model({I: k * I * (1 - I) - g * I}).r0([I]) == k / g
+    hosts = Model({X: 1.1 * X * (1 - X / 7) - 0.3 * X - 0.5 * X * Y, Y: 0.5 * X * Y - Y})
+    assert float(hosts.r0([Y], at={X: 7 * (1 - 0.3 / 1.1)})) == pytest.approx(28 / 11)
+    vector = Model({S: 1 - S - 2 * S * Y, X: 2 * S * Y - X, Y: 0.3 * X - 0.3 * X * Y - Y})
+    assert float(vector.r0([X, Y])) == pytest.approx(0.6**0.5)
+
+
+def test_gains_that_were_merged_with_losses_are_refused():
+    with pytest.raises(InputError, match="Cannot tell"):
+        Model({I: 2 * I - 3 * I**2}).r0([I])
+    with pytest.raises(InputError, match="over one denominator"):
+        Model({S: 1 - S, I: sp.factor(6 * S * I / (1 + S) - I)}).r0([I])
 
 
 def test_an_infected_state_that_is_left_out_is_named():

@@ -203,3 +203,21 @@ def test_a_fractional_power_of_a_state_that_fades():
     z, n = sp.Symbol("z", nonnegative=True), Parameter("n", "exponent", "(0, inf)")
     model = Model({z: -z, y: z**n}, initial={z: 1, y: 0})
     assert model.simulate({"n": 1.5}, until=500).final["y"] == approx(1 / 1.5)
+
+
+@pytest.mark.parametrize("dose", [5 * window(100.1, 100.2), 5 * sp.exp(-1e4 * (t - 100.1) ** 2)])
+def test_the_peak_of_a_quantity_that_no_rate_uses(timed, dose):
+    run = timed({x: -x}, {x: 1}, definitions={y: dose}).simulate({}, until=365)
+    assert run.peak("y") == approx((100.1, 5), rel=1e-3)
+
+
+def test_a_jump_can_hold_a_solution_where_no_rate_vanishes():
+    new = sp.Piecewise((0.2, I > 0.02), (0.6, True)) * S * I
+    model = Model({S: 0.02 * (1 - S) - new, I: new - 0.22 * I}, initial={S: 0.99, I: 0.01})
+    assert model.steady_state({}) == approx({"S": 0.78, "I": 0.02})
+    with pytest.warns(UserWarning, match="rates jump"):
+        model.equilibria()
+    with pytest.raises(InputError, match="rates jump"):
+        model.all_equilibria({})
+    with pytest.raises(SolverError, match="corner or a jump"):
+        model.eigenvalues({}, {S: 0.78, I: 0.02})

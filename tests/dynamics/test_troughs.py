@@ -91,3 +91,10 @@ def test_a_slow_spiral_is_no_cycle(xy):
     x, y = sp.symbols("x y")
     with pytest.raises(SolverError, match=r"period 6\.28319"):
         Model({x: y, y: -x}, initial={x: 0, y: 1}).steady_state({})
+
+
+def test_a_ratio_or_a_logarithm_of_states_that_have_faded(xy):
+    x, y = xy
+    run = Model({x: -x, y: -1.1 * y}, initial={x: 1, y: 1}).simulate({}, until=100)
+    assert run[y / (x + y)] == approx(1 / (1 + np.exp(run.t / 10)), rel=1e-6)
+    assert run[sp.log(x)] == approx(-run.t, abs=1e-6)

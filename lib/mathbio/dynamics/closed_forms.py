@@ -1,5 +1,6 @@
 """A model's equilibria in closed form: all of them, or a refusal."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
@@ -15,11 +16,12 @@ from mathbio.dynamics.elimination import (
     vanishes,
 )
 from mathbio.dynamics.events import Equations
-from mathbio.dynamics.polynomials import TooLarge, factored
+from mathbio.dynamics.polynomials import TooLarge, exact, factored, monomials
+from mathbio.dynamics.proofs import decide_positive
 from mathbio.dynamics.signs import possible_signs
-from mathbio.dynamics.switches import CORNERS, STAIRS
+from mathbio.dynamics.switches import CORNERS, STAIRS, first_jump
 from mathbio.dynamics.system import System
-from mathbio.errors import SolverError
+from mathbio.errors import InputWarning, SolverError
 
 ADVICE = "Use all_equilibria at a setting, or fix some states with given=."
 TOO_LARGE = f"The equilibria are too large to find in closed form. {ADVICE}"
@@ -28,6 +30,13 @@ TOO_LARGE = f"The equilibria are too large to find in closed form. {ADVICE}"
 def equilibria(model: System, given: Equations) -> list[Solution]:
     model.require_states(given)
     model.require_unforced("equilibria")
+    if not given and (jump := first_jump(model.rates.values(), model.states)) is not None:
+        warnings.warn(
+            f"The rates jump, in {jump}. A solution can be held there though no rate vanishes."
+            " Such points are not listed, and steady_state finds them.",
+            InputWarning,
+            stacklevel=3,
+        )
     try:
         return in_time(lambda: solve(model, model.keyed(given), Effort()), TOO_LARGE)
     except TooLarge:
@@ -39,32 +48,46 @@ def equilibria(model: System, given: Equations) -> list[Solution]:
 
 
 def solve(model: System, given: Solution, effort: Effort) -> list[Solution]:
-    rates = sp.Tuple(*(rate.subs(given) for rate in model.rates.values()))
+    rates = sp.Tuple(*(_at(rate, given) for rate in model.rates.values()))
     if rates.has(sp.nan, sp.zoo):
         return []
-    decimals = {c: sp.Rational(f"{float(c):.15g}") for c in rates.atoms(sp.Float)}
     free = [x for x in model.states if x not in given]
-    found: list[Solution] = []
-    for piece, condition in _pieces(rates.xreplace(decimals), sp.true, free):
+    found: list[tuple[Solution, Boolean]] = []
+    for piece, condition in _pieces(exact(rates), sp.true, free):
         for solution in solutions(piece, free, effort) if free else [{}] * _all_zero(piece):
             solution = {x: _tidy(solution[x]) for x in free if x in solution}
             holds = _holds(piece, condition, solution)
             if holds is not sp.false and all(map(_possible, solution, solution.values())):
-                if holds is not sp.true:
-                    solution = {
-                        x: sp.Piecewise((v, holds), (sp.nan, True)) for x, v in solution.items()
-                    }
-                found.append(solution)
+                found.append((solution, holds))
 
-    distinct: list[Solution] = []
-    for solution in sorted(found, key=len):
-        if not any(_contains(wider, solution) for wider in distinct):
-            distinct.append(solution)
-    shown = [{x: _rounded(v, bool(decimals)) for x, v in each.items()} for each in distinct]
+    distinct: list[tuple[Solution, Boolean]] = []
+    for solution, holds in sorted(found, key=lambda pair: (len(pair[0]), pair[1] is not sp.true)):
+        if not any(when in (sp.true, holds) and _contains(x, solution) for x, when in distinct):
+            distinct.append((solution, holds))
+    shown = [
+        {
+            x: sp.Piecewise((_rounded(value, rates.has(sp.Float)), holds), (sp.nan, True))
+            for x, value in (solution or {x: x for x in free}).items()
+        }
+        for solution, holds in distinct
+    ]
     return [
         {x: sp.factor(given[x].subs(each)) if x in given else each.get(x, x) for x in model.states}
         for each in sorted(shown, key=sp.default_sort_key)
     ]
+
+
+def _at(rate: sp.Expr, given: Solution) -> sp.Expr:
+    """A rate with some states given, and 0 if its terms cancel there but for rounding."""
+    value = rate.subs(given)
+    if not given or not value.has(sp.Float) or value.has(sp.nan, sp.zoo):
+        return value
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in monomials(rate):
+        number, rest = term.subs(given).as_coeff_Mul()
+        groups.setdefault(rest, []).append(number)
+    cancel = all(abs(sum(parts)) <= 1e-12 * sum(map(abs, parts)) for parts in groups.values())
+    return sp.S.Zero if cancel else value
 
 
 def _all_zero(rates: Sequence[sp.Expr]) -> bool:
@@ -134,6 +157,10 @@ def _possible(state: sp.Symbol, value: sp.Expr) -> bool:
         return False
     else:
         signs = set(possible_signs(value)) if state.is_nonnegative and _small(value) else {1}
+        if len(signs) == 3 and not value.is_rational_function() and not value.has(sp.Float):
+            # A quadratic's lower root is often negative for no reason that shows in its form.
+            below = decide_positive(-value, strict=False, seconds=1).outcome == "proved"
+            signs = {-1} if below else signs
     return any(s > 0 or not (state.is_positive or (s < 0 and state.is_nonnegative)) for s in signs)
 
 

@@ -21,7 +21,7 @@ from mathbio.dynamics.numeric import (
     flattened,
     look_up,
 )
-from mathbio.dynamics.switches import Switches
+from mathbio.dynamics.switches import CORNERS, Switches, first_jump
 from mathbio.dynamics.symbols import range_of
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError
@@ -35,8 +35,14 @@ class CompiledModel:
     Those made by `function` read the switches as they were written, and take no positions.
     """
 
-    def __init__(self, model: System, logarithmic: frozenset[sp.Symbol] = frozenset()) -> None:
-        self.model = model
+    def __init__(
+        self,
+        model: System,
+        logarithmic: frozenset[sp.Symbol] = frozenset(),
+        observed: Sequence[sp.Expr] = (),
+    ) -> None:
+        """A solver stops at the switches of what is `observed`, as at those of the rates."""
+        self.model, self._observed = model, observed
         self.logarithmic = logarithmic | set(model.logarithmic)
         self._variants: dict[frozenset[sp.Symbol], CompiledModel] = {}
         self.variables = (*model.states, sp.Dummy("t") if model.time is None else model.time)
@@ -53,9 +59,12 @@ class CompiledModel:
         switches = Switches(model.definitions)
         locked = [switches.lock(velocity) for velocity in self.velocities]
         conditions = [switches.lock(event.when, k) for k, event in enumerate(model.events)]
+        views = [switches.lock(expression) for expression in observed]
         constants = (*model.parameters, *(switch.position for switch in switches.found))
         self.field = Field(locked, self.variables, constants, switches.definitions)
-        self.guards = Guards(switches, locked, conditions, self.variables, constants, self.logs)
+        self.guards = Guards(
+            switches, locked, conditions, views, self.variables, constants, self.logs
+        )
         self.changes: list[Event | Pulse] = [*model.pulses, *model.events]
         """In the order in which they happen if they fall due together."""
         self.effects = [self.function(list(change.sets.values())) for change in self.changes]
@@ -87,7 +96,7 @@ class CompiledModel:
                 if not self._per_capita(state).xreplace({state: sp.S.Zero}).has(sp.nan, sp.zoo):
                     able.add(state)
         if (key := frozenset(able)) != self.logarithmic and key not in self._variants:
-            self._variants[key] = CompiledModel(self.model, key)
+            self._variants[key] = CompiledModel(self.model, key, self._observed)
         return self._variants.get(key, self)
 
     @cached_property
@@ -168,12 +177,16 @@ class CompiledModel:
             first, others = np.array(np.nan), []
         if not np.isfinite(first).all():
             raise SolverError(f"The rates have no finite slope at {self.named(state)}.")
-        if any(np.abs(other - first).max() > 1e-12 * np.abs(first).max() for other in others):
-            raise SolverError(
-                f"The rates have a corner at {self.named(state)}, and so no one Jacobian."
-                " Take a state just to either side."
-            )
-        return first
+        if all(np.abs(other - first).max() <= 1e-12 * np.abs(first).max() for other in others):
+            return first
+        # A Piecewise whose pieces meet says itself which of them holds at the corner.
+        rates = sp.Tuple(*self.model.rates.values())
+        if not rates.has(*CORNERS) and first_jump(rates, self.model.states) is None:
+            return self.jacobian_of(self.field, arguments)
+        raise SolverError(
+            f"The rates have a corner or a jump at {self.named(state)}, and so no one Jacobian."
+            " Take a state just to either side."
+        )
 
 
 def _checked(symbols: Sequence[sp.Symbol], values: dict[str, Any]) -> list[float]:

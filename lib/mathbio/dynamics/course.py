@@ -80,7 +80,10 @@ class Course:
     def watched(self) -> Mask:
         """The switches that can move, and that the rates or an event still to come depend on."""
         pending = [uses for k, uses in enumerate(self.guards.in_events) if k not in self.fired]
-        mask = np.any([self.guards.in_rates, *pending], axis=0) & self.guards.moving
+        mask = (
+            np.any([self.guards.in_rates | self.guards.in_view, *pending], axis=0)
+            & self.guards.moving
+        )
         if self.sliding is not None:
             mask[self.sliding] = False
         return mask

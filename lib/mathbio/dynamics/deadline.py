@@ -1,7 +1,10 @@
-"""A limit on the time that symbolic algebra may take."""
+"""A time limit for SymPy, which has none of its own."""
 
 import ctypes
+import math
+import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -10,33 +13,50 @@ from mathbio.errors import SolverError
 SECONDS = 9.0
 T = TypeVar("T")
 
+_deadlines: dict[int, list[float]] = {}  # of the blocks that each thread is in
 
-class _Expired(BaseException):
-    """Not an Exception, which SymPy would swallow in places."""
+
+class _Overdue(BaseException):
+    """Not an `Exception`, so that no handler on the way stops it."""
+
+
+class limited:
+    """Abandon the block after so many seconds, and go on below it. Limits may be nested.
+
+    An alarm signal would do only in the main thread, and not on Windows.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+
+    def __enter__(self) -> None:
+        thread = threading.get_ident()
+        deadlines = _deadlines.setdefault(thread, [])
+        self._depth = len(deadlines)
+        deadlines.append(time.monotonic() + self._seconds)
+        if not self._depth:
+            threading.Thread(target=_watch, args=(thread, deadlines), daemon=True).start()
+
+    def __exit__(self, kind: type | None, *details: object) -> bool:
+        thread = threading.get_ident()
+        deadlines = _deadlines[thread] if self._depth else _deadlines.pop(thread)
+        del deadlines[self._depth :]
+        return kind is _Overdue and time.monotonic() < min(deadlines, default=math.inf)
 
 
 def in_time(work: Callable[[], T], refusal: str) -> T:
-    """The result of some work, or `SolverError` if it takes too long.
+    """The result of some work, or `SolverError` if it takes too long."""
+    with limited(SECONDS):
+        return work()
+    raise SolverError(refusal)
 
-    A signal would do only in the main thread, and not on Windows. So a timer raises in this thread.
-    """
-    thread, done, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
 
-    def interrupt() -> None:
-        wait = SECONDS
-        while not done.wait(wait):
-            with lock:
-                if not done.is_set():
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Expired))
-            wait = 0.5  # it is lost if it lands in a finaliser
-
-    threading.Thread(target=interrupt, daemon=True).start()
-    try:
-        try:
-            return work()
-        finally:
-            with lock:
-                done.set()
-    except _Expired:
-        done.set()
-        raise SolverError(refusal) from None
+def _watch(thread: int, deadlines: list[float]) -> None:
+    while deadlines:
+        time.sleep(0.05)
+        frame = sys._current_frames().get(thread)
+        # Never while a block opens or closes, from where the exception would escape.
+        is_inside = frame and frame.f_globals is not globals()
+        if is_inside and time.monotonic() > min(deadlines, default=math.inf):
+            exception = ctypes.py_object(_Overdue)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), exception)

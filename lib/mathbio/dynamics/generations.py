@@ -19,11 +19,11 @@ from mathbio.dynamics.calculus import slope
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.events import Equations, Pulse
 from mathbio.dynamics.field import Field
-from mathbio.dynamics.infections import Infections
+from mathbio.dynamics.infections import HINT, Infections
 from mathbio.dynamics.integration import Integrator
-from mathbio.dynamics.numeric import Array, Setting, evaluate
+from mathbio.dynamics.numeric import Array, Setting, compile_function, evaluate
 from mathbio.dynamics.ranges import Range
-from mathbio.dynamics.reproduction import HINT, infected_states, omitted
+from mathbio.dynamics.reproduction import infected_states, omitted
 from mathbio.dynamics.search import threshold
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, listed
@@ -232,8 +232,6 @@ class _Outbreak:
             rates = {self._few.get(x, x): f.xreplace(self._few) for x, f in self._rates.items()}
             healthy = {x: sp.Float(value) for x, value in zip(self.hosts, state, strict=True)}
             entries = Infections(rates, [*self._few.values()], healthy).new()
-            if not entries:
-                raise InputError(f"Cannot tell which terms are new infections. {HINT}")
             new = self._linear(entries, len(self.cases))
         else:
             hinted = self.model.keyed(self._new)
@@ -276,8 +274,10 @@ class _Outbreak:
             )
             times = np.concatenate(nodes)
             F, J = new(states, times), growth(states, times)
-            self._require_period(run, states, times, period, growth)
             steps = np.concatenate([np.diff(grid) for grid in grids])[:, None, None]
+            if self.forced and last == np.inf:
+                clear = np.repeat(steps.ravel() > 1e-8 * period, 2)  # of a switch, despite rounding
+                self._require_period(states[clear], times[clear], period, growth)
             after = dict(zip(np.cumsum([len(grid) - 1 for grid in grids]) - 1, jumps, strict=True))
 
             def exponent(A: Array, h: Array = steps, after: dict[int, Array] = after) -> float:
@@ -310,35 +310,18 @@ class _Outbreak:
         return found
 
     def _require_period(
-        self,
-        run: Integrator,
-        states: Array,
-        times: Array,
-        period: float,
-        growth: Callable[..., Array],
+        self, states: Array, times: Array, period: float, growth: Callable[..., Array]
     ) -> None:
-        if not self.forced:
-            return
-        chosen = slice(None, None, max(1, len(times) // 200))
-        later = Field(
-            [self._rates[x].xreplace(self._none) for x in self.hosts],
-            [],
-            self._arguments,
-            {},
-            arrays=True,
-        )
-        seen = []
-        for laps in (0, 1, 7, 1001):
-            t = times[chosen] + laps * period
-            rates = np.broadcast_arrays(
-                t, *later.values([*states[chosen].T, t, *np.array(self.parameters)])
-            )[1:]
-            seen.append(np.column_stack([growth(states[chosen], t).reshape(len(t), -1), *rates]))
-        size = np.abs(seen[0]).max(axis=0) + 1e-6 * np.abs(seen[0]).max()
-        # At a switch, rounding in the time may put a few moments on the other side.
-        if (np.abs(np.array(seen[1:]) - seen[0]) > 1e-5 * size).any(axis=2).mean(
-            axis=1
-        ).max() > 0.2:
+        rates = [self._rates[x].xreplace(self._none) for x in self.hosts]
+        hosts = compile_function(self._arguments, rates, arrays=True)
+
+        def seen(t: Array) -> Array:
+            flows = np.broadcast_arrays(t, *hosts([*states.T, t, *np.array(self.parameters)]))
+            return np.column_stack([growth(states, t).reshape(len(t), -1), *flows[1:]])
+
+        first = seen(times)
+        allowed = 1e-6 * np.abs(first).max(axis=0) + 1e-9 * np.abs(first).max()
+        if any((np.abs(seen(times + k * period) - first) > allowed).any() for k in (1, 7, 1001)):
             raise InputError(f"The rates do not repeat with period {period:g}.")
 
 

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from sympy.core.relational import Relational
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
@@ -20,13 +19,14 @@ SIGMOID = (sp.exp, sp.erf, sp.erfc, sp.atan, HyperbolicFunction)
 
 
 class Guards:
-    """The guards of the locked `velocities` and of the events' `conditions`."""
+    """The guards of the locked `velocities`, of the events' `conditions`, and of any `views`."""
 
     def __init__(
         self,
         switches: Switches,
         velocities: Sequence[sp.Expr],
         conditions: Sequence[sp.Basic],
+        views: Sequence[sp.Expr],
         variables: Sequence[sp.Symbol],
         constants: Sequence[sp.Symbol],
         logs: Mask,
@@ -38,6 +38,7 @@ class Guards:
         self.count = len(self.switches)
         self.stairs = np.array([switch.stairs for switch in self.switches], dtype=bool)
         self.in_rates = self._behind(velocities)
+        self._views, self.in_view = views, self._behind(views)
         self.in_events = [self._behind([condition]) for condition in conditions]
         self.moving = np.array([self.uses(x.guard, variables) for x in self.switches], dtype=bool)
         self.uniform = np.array([not self.uses(v, variables) for v in velocities]) & ~logs
@@ -102,21 +103,15 @@ class Guards:
         return positions
 
     def sides(self, arguments: list[float], low: Array, high: Array) -> list[list[float]]:
-        """The arguments for each side of a corner that the state is on, within its ranges.
-
-        A Piecewise says itself which side its edge belongs to.
-        """
+        """The arguments for each side of an edge that the state is on, within its ranges."""
         n, first, found = len(low), len(arguments) - self.count, []
-        for k, switch in enumerate(self.switches):
-            on_edge = self.in_rates[k] and arguments[first + k] % 2 == 0
-            if on_edge and not all(isinstance(part, Relational) for part in switch.written):
-                for side in (-1, 1):
-                    way = side * self.gradients(arguments)[k, :n]
-                    if (
-                        (way > 0) & (arguments[:n] < high) | (way < 0) & (arguments[:n] > low)
-                    ).any():
-                        found.append(list(arguments))
-                        found[-1][first + k] += side
+        for k in np.flatnonzero(self.in_rates & (np.array(arguments[first:]) % 2 == 0)):
+            normal = self.gradients(arguments)[k, :n]
+            for side in (-1, 1):
+                room = np.where(side * normal > 0, high - arguments[:n], arguments[:n] - low)
+                if (room[normal != 0] > 0).any():
+                    found.append(list(arguments))
+                    found[-1][first + k] += side
         return found or [arguments]
 
     def sliding(self, k: int) -> tuple[Field, Field]:
@@ -168,7 +163,7 @@ class Guards:
             if u and v != 0
         ]
         guards = [switch.guard for switch in self.switches]
-        parts = [*self._velocities, *self._locked.definitions.values(), *guards]
+        parts = [*self._velocities, *self._views, *self._locked.definitions.values(), *guards]
         found: dict[sp.Expr, str] = {}
         for part in parts:
             if not self.uses(part, self._variables if part in guards else clocks):

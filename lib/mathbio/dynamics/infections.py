@@ -9,13 +9,17 @@ neither is shedding. Losses, transfers and shedding are all transitions.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
 from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.polynomials import exact, monomials
 from mathbio.dynamics.signs import possible_signs
+from mathbio.errors import InputError
+
+HINT = "Give them as new_infections={...}, or declare the parameters' ranges."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,15 @@ class Term:
         return self.coefficient * self.factor
 
     @property
+    def form(self) -> tuple[sp.Expr, frozenset[sp.Symbol]]:
+        """The factor alone would not tell βSI/(S + I) from βI."""
+        return self.factor, self.needs
+
+    @property
+    def plain(self) -> bool:
+        return self.factor == 1 and not self.needs
+
+    @cached_property
     def gain(self) -> bool:
         return not _is_loss(self.coefficient)
 
@@ -44,21 +57,12 @@ class Term:
         """Whether the coefficient is a share of the other's, as pγ is of γ."""
         ratio = self.coefficient / other.coefficient
         own = other.coefficient.free_symbols
-        return self.factor == other.factor and bool(own) and not ratio.free_symbols & own
+        return self.form == other.form and bool(own) and not ratio.free_symbols & own
 
 
 def _is_loss(monomial: sp.Expr) -> bool:
     signs = possible_signs(monomial) - {0}
     return signs == {-1} if len(signs) == 1 else bool(monomial.as_coeff_Mul()[0] < 0)
-
-
-def _monomials(expression: sp.Expr) -> list[sp.Expr]:
-    """Multiplied out but not collected, for 3XY - XY/4 is an infection and a death."""
-    if expression.is_Add:
-        return [monomial for part in expression.args for monomial in _monomials(part)]
-    if expression.is_Mul:
-        return [sp.Mul(*parts) for parts in product(*map(_monomials, expression.args))]
-    return [expression]
 
 
 class Infections:
@@ -70,20 +74,27 @@ class Infections:
         infected: Sequence[sp.Symbol],
         at: Mapping[sp.Symbol, sp.Expr],
     ) -> None:
-        self.infected, self._at, self._states = list(infected), at, list(rates)
+        self.infected, self._states = list(infected), dict.fromkeys(rates)
+        # A parameter with no declared range is a rate or a share, and so positive.
+        symbols = sp.Tuple(*rates.values(), *at.values()).free_symbols.difference(rates)
+        signed = {x: sp.Dummy(positive=True) for x in symbols if x.is_real is None}
+        self._restored = {dummy: x for x, dummy in signed.items()}
+        self._at = {x: value.xreplace(signed) for x, value in at.items()}
+        self._summands = {x: sp.Add.make_args(exact(f).xreplace(signed)) for x, f in rates.items()}
+        # Not collected, for 3XY - XY/4 is an infection and a death.
         self._monomials = {
-            x: [(k, m) for k, part in enumerate(sp.Add.make_args(f)) for m in _monomials(part)]
-            for x, f in rates.items()
+            x: [(k, monomial) for k, part in enumerate(parts) for monomial in monomials(part)]
+            for x, parts in self._summands.items()
         }
         self._columns: dict[sp.Symbol, list[Term]] = {x: [] for x in infected}
         for term in self._terms():
             self._columns[term.source].append(term)
-        self.terms = [t for ts in self._columns.values() for t in ts if t.target in infected]
+        self.terms = [t for ts in self._columns.values() for t in ts if t.target in self._columns]
 
     def _terms(self) -> Iterator[Term]:
         none = dict.fromkeys(self.infected, sp.S.Zero)
-        for target, monomials in self._monomials.items():
-            for place, monomial in monomials:
+        for target, written in self._monomials.items():
+            for place, monomial in written:
                 present = monomial.free_symbols
                 healthy = present.intersection(self._states).difference(none)
                 needs = frozenset(x for x in healthy if monomial.xreplace({x: sp.S.Zero}) == 0)
@@ -91,22 +102,30 @@ class Infections:
                     () if needs or target not in none else self._crowding(target, place, monomial)
                 )
                 for source in (x for x in self.infected if x in present):
-                    for part in _monomials(slope(monomial, source).xreplace(none)):
+                    for part in monomials(slope(monomial, source).xreplace(none)):
                         if part != 0:
-                            fixed, factor = part.as_independent(*self._states, as_Add=False)
+                            fixed, factor = self._parted(part)
                             yield Term(target, source, place, fixed, factor, needs, crowding)
+
+    def _parted(self, monomial: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The coefficient, and the factor that holds the states."""
+        return (
+            monomial.as_independent(*monomial.free_symbols & self._states.keys(), as_Add=False)
+            if monomial.free_symbols & self._states.keys()
+            else (monomial, sp.S.One)
+        )
 
     def _crowding(self, target: sp.Symbol, place: int, gain: sp.Expr) -> tuple[sp.Expr, ...]:
         found = []
         for other_place, loss in self._monomials[target]:
-            share, state = (-loss / gain).as_independent(*self._states, as_Add=False)
+            share, state = self._parted(-loss / gain)
             shared = (loss.free_symbols & gain.free_symbols).difference(self._states)
             if state in self._states and not _is_loss(share):
                 found += [loss] * bool(other_place == place or shared or share == 1)
         return tuple(found)
 
     def _like(self, term: Term) -> list[Term]:
-        return [t for t in self._columns[term.source] if t.factor == term.factor and t is not term]
+        return [t for t in self._columns[term.source] if t.form == term.form and t is not term]
 
     def _mirrors(self, term: Term) -> set[sp.Symbol]:
         """The states that get the opposite of a term."""
@@ -126,7 +145,7 @@ class Infections:
         if gain.needs and self._mirrors(gain):
             return self._mirrors(gain).isdisjoint(gain.needs) and not self._depletes(gain)
         whole = [t for t in self._entry(gain) if t.place == gain.place]
-        losses = [t for t in whole if not t.gain and t.factor == 1 and t.coefficient.free_symbols]
+        losses = [t for t in whole if not t.gain and t.plain and t.coefficient.free_symbols]
         scaled = any(t.coefficient.free_symbols <= gain.coefficient.free_symbols for t in losses)
         return scaled and not (gain.crowding or self._depletes(gain))
 
@@ -145,7 +164,7 @@ class Infections:
 
     def _is_share(self, loss: Term, gain: Term) -> bool:
         """Whether a loss is the share of a gain that goes elsewhere, as p is in (1 - p)βSI."""
-        if not gain.gain or loss.factor != gain.factor:
+        if not gain.gain or loss.form != gain.form:
             return False
         numeric = gain.coefficient.is_number and not loss.coefficient.is_number
         together = loss.place == gain.place and bool(self._mirrors(loss))
@@ -153,20 +172,25 @@ class Infections:
 
     def _lessens(self, loss: Term, gain: Term) -> bool:
         """Whether a loss is part of a gain, as in (1 - p)βSI or in βI(1 - I - R)."""
-        if loss.factor == gain.factor:
+        if loss.form == gain.form:
             if self._is_share(loss, gain) or not self._mirrors(loss).isdisjoint(gain.needs):
                 return True
-            return loss.place == gain.place and bool(gain.needs) and not self._depletes(gain)
+            return self._together(loss, gain) and not self._depletes(gain)
         if loss.value * loss.source in gain.crowding:
-            alone = [t for t in self._entry(loss) if t.place == loss.place and t.factor == 1]
+            alone = [t for t in self._entry(loss) if t.place == loss.place and t.plain]
             scaled = loss.coefficient.free_symbols & gain.coefficient.free_symbols
             return (
                 bool(scaled) or loss.coefficient == -gain.coefficient or all(t.gain for t in alone)
             )
         # As in βSI(1 - M), where the susceptibles are spared what is not gained.
         return loss.needs > gain.needs != frozenset() and (
-            loss.place == gain.place or not self._mirrors(loss).isdisjoint(gain.needs)
+            self._together(loss, gain) or not self._mirrors(loss).isdisjoint(gain.needs)
         )
+
+    def _together(self, loss: Term, gain: Term) -> bool:
+        """Whether both come from a summand all of which needs someone to infect."""
+        summand = (t for t in self._entry(gain) if t.place == gain.place)
+        return loss.place == gain.place and all(t.needs for t in summand)
 
     def _with_their_parts(self, gains: set[Term]) -> set[Term]:
         found = set(gains)
@@ -179,8 +203,28 @@ class Infections:
                 found.add(loss)
         return found
 
+    def _is_birth(self, gain: Term) -> bool:
+        """Of infected young. With no loss beside it, a gain is births less deaths."""
+        if gain.source != gain.target:
+            return bool(self._mirrors(gain))
+        return any(t.plain and not t.gain for t in self._entry(gain))
+
+    def _refuse_merged(self, new: set[Term]) -> None:
+        """Over one denominator, a death seems to need the susceptibles as an infection does."""
+        gains = {(t.target, t.place) for t in new}
+        for loss in (t for t in self.terms if not t.gain and t not in new):
+            below = sp.denom(self._summands[loss.target][loss.place])
+            merged = any(
+                x in self._states for total in below.atoms(sp.Add) for x in total.free_symbols
+            )
+            if merged and (loss.target, loss.place) in gains:
+                raise InputError(
+                    f"The rate of {loss.target.name} has its gains and losses over one denominator."
+                    " Write it as a sum, or give new_infections={...}."
+                )
+
     def new(self) -> dict[tuple[int, int], sp.Expr]:
-        """The entries of the matrix F, in terms of the uninfected states."""
+        """The entries of the matrix F, in terms of the uninfected states. It is not empty."""
         gains = [t for t in self.terms if t.gain and not self._lessens_a_loss(t)]
         new = self._with_their_parts({t for t in gains if self._is_contact(t)})
         moves = [(t.source, t.target) for t in gains if t not in new]
@@ -195,9 +239,12 @@ class Infections:
             for x in states if made else ():
                 net = sp.Add(*(t.value for t in rest if t.source == x and t not in taken_up))
                 if 1 in possible_signs(net.subs(self._at)):
-                    taken_up |= {t for t in made if t.source == t.target or self._mirrors(t)}
+                    taken_up |= {t for t in made if self._is_birth(t)}
             new |= self._with_their_parts(taken_up) if taken_up else set()
+        if not new:
+            raise InputError(f"Cannot tell which terms are new infections. {HINT}")
+        self._refuse_merged(new)
         index, parts = {x: k for k, x in enumerate(self.infected)}, defaultdict(list)
         for term in (t for t in self.terms if t in new):
             parts[index[term.target], index[term.source]].append(term.value)
-        return {place: sp.Add(*values) for place, values in parts.items()}
+        return {place: sp.Add(*values).xreplace(self._restored) for place, values in parts.items()}

@@ -1,7 +1,8 @@
 """Numerical integration, in legs along which the equations are smooth."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -58,6 +59,14 @@ class Integrator:
         self._limits: list[tuple[float, float]] = []
         """Until when the steps must be short, and how short. The last applies."""
         self.evaluations = self._stalls = 0
+
+    def anew(self, system: CompiledModel, followed: Sequence[int] = ()) -> "Integrator":
+        """The same problem at its start, with some more states followed however low they fall."""
+        other = copy(self)
+        other.system, other.tolerances = system, deepcopy(self.tolerances)
+        other.tolerances.followed[list(followed)] = True
+        other.restart()
+        return other
 
     def _follow_to_low_thresholds(self) -> bool:
         """A switch at a level where its state is faint, as for extinction, needs that state."""

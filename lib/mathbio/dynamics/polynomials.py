@@ -1,6 +1,7 @@
 """Factors and roots by FLINT, which takes milliseconds where SymPy can take minutes."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import flint
@@ -9,7 +10,7 @@ import sympy as sp
 from mathbio.errors import SolverError
 
 DIGITS = 80
-MAX_TERMS = 5000
+MAX_TERMS = 5000  # that are written out again in SymPy
 MAX_DEGREE = 500
 
 
@@ -27,21 +28,19 @@ def _generators(expression: sp.Expr) -> Iterator[sp.Expr]:
         yield expression
 
 
-def factors(expression: sp.Expr) -> tuple[sp.Rational, dict[sp.Expr, int]]:
-    """A constant, and each irreducible factor with its power, negative in the denominator.
+def ratio(expression: sp.Expr, most: int = MAX_TERMS) -> tuple[Any, Any, list[sp.Expr]]:
+    """A numerator and a denominator in lowest terms, of at `most` so many, and their variables.
 
     Whatever is not a sum, a product or a whole power counts as a variable of its own.
     """
     names = sorted(set(_generators(expression)), key=sp.default_sort_key)
-    if not names:
-        return expression, {}
-    ring = flint.fmpq_mpoly_ctx.get(("x", len(names)), "lex")
+    ring = flint.fmpq_mpoly_ctx.get(("x", len(names) or 1), "lex")
     known: dict[sp.Expr, Any] = {
-        x: (g, ring.constant(1)) for x, g in zip(names, ring.gens(), strict=True)
+        x: (g, ring.constant(1)) for x, g in zip(names, ring.gens(), strict=False)
     }
 
     def times(a: Any, b: Any) -> Any:
-        if len(a) * len(b) > 200 * MAX_TERMS or a.total_degree() + b.total_degree() > MAX_DEGREE:
+        if len(a) * len(b) > 200 * most or a.total_degree() + b.total_degree() > MAX_DEGREE:
             raise TooLarge
         return a * b
 
@@ -65,10 +64,20 @@ def factors(expression: sp.Expr) -> tuple[sp.Rational, dict[sp.Expr, int]]:
             else:
                 top = times(top, above)
             bottom = times(bottom, below)
-            if len(top) + len(bottom) > MAX_TERMS:
+            if len(top) + len(bottom) > most:
                 raise TooLarge
-        known[part] = top, bottom
-        return top, bottom
+        shared = top.gcd(bottom)
+        known[part] = top / shared, bottom / shared
+        return known[part]
+
+    return (*fraction(expression), names)
+
+
+def factors(expression: sp.Expr) -> tuple[sp.Rational, dict[sp.Expr, int]]:
+    """A constant, and each irreducible factor with its power, negative in the denominator."""
+    if expression.is_Rational:
+        return expression, {}
+    top, bottom, names = ratio(expression)
 
     def written(polynomial: Any) -> sp.Expr:
         terms = (
@@ -77,11 +86,9 @@ def factors(expression: sp.Expr) -> tuple[sp.Rational, dict[sp.Expr, int]]:
         )
         return sp.Add(*terms)
 
-    top, bottom = fraction(expression)
     if not top:
         return sp.S.Zero, {}
-    shared = top.gcd(bottom)
-    (a, upper), (b, lower) = (top / shared).factor(), (bottom / shared).factor()
+    (a, upper), (b, lower) = top.factor(), bottom.factor()
     powers = {written(f): k for f, k in upper} | {written(f): -k for f, k in lower}
     return _rational(a / b), powers
 
@@ -95,16 +102,31 @@ def factored(expression: sp.Expr) -> sp.Expr:
     if expression.has(sp.Float, sp.nan, sp.zoo):
         return sp.factor(expression)
     constant, powers = factors(expression)
-    product = sp.Mul(constant, *(base**power for base, power in powers.items()))
-    return sp.factor(product) if sp.count_ops(product) < 200 else product
+    whole = sp.Mul(constant, *(base**power for base, power in powers.items()))
+    return sp.factor(whole) if sp.count_ops(whole) < 200 else whole
+
+
+def monomials(expression: sp.Expr) -> list[sp.Expr]:
+    """The terms, multiplied out but not collected."""
+    if expression.is_Add:
+        return [monomial for part in expression.args for monomial in monomials(part)]
+    if expression.is_Mul and any(part.is_Add for part in expression.args):
+        return [sp.Mul(*parts) for parts in product(*map(monomials, expression.args))]
+    return [expression]
+
+
+def exact(expression: sp.Basic) -> Any:
+    """With each float as the decimal that was written."""
+    floats = expression.atoms(sp.Float)
+    return expression.xreplace({c: sp.Rational(f"{float(c):.15g}") for c in floats})
 
 
 def real_roots(coefficients: list[sp.Expr]) -> list[sp.Float]:
     """Each real root, to many digits, of the polynomial whose numbers start at the constant."""
-    exact = [c if c.is_Rational else sp.Rational(c.evalf(DIGITS)) for c in coefficients]
+    fractions = [c if c.is_Rational else sp.Rational(c.evalf(DIGITS)) for c in coefficients]
     rounded = not all(c.is_Rational for c in coefficients)  # which can split a double root
     with flint.ctx.workprec(4 * DIGITS):
-        roots: Any = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in exact]).complex_roots()
+        roots: Any = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in fractions]).complex_roots()
         return [
             sp.Float(root.real.str(DIGITS, radius=False), DIGITS)
             for root, _ in roots

@@ -1,6 +1,7 @@
 """The next-generation matrix and the basic reproduction number, checked against the model."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,9 @@ from mathbio.dynamics import closed_forms
 from mathbio.dynamics.calculus import slope
 from mathbio.dynamics.deadline import in_time
 from mathbio.dynamics.events import Equations
-from mathbio.dynamics.infections import Infections
+from mathbio.dynamics.infections import HINT, Infections
 from mathbio.dynamics.numeric import Array, compile_function
-from mathbio.dynamics.polynomials import TooLarge, factored
+from mathbio.dynamics.polynomials import TooLarge, exact, factored
 from mathbio.dynamics.signs import possible_signs
 from mathbio.dynamics.spectral import dominant
 from mathbio.dynamics.symbols import range_of
@@ -20,7 +21,6 @@ from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, listed
 
 SAMPLES = 400
-HINT = "Give them as new_infections={...}, or declare the parameters' ranges."
 TOO_LARGE = "R0 is too large to find in closed form. Use reproduction_number."
 Point = dict[sp.Symbol, sp.Expr]
 
@@ -131,10 +131,12 @@ def split(
     if new is None:
         entries = Infections(rates, cases, healthy).new()
         F = sp.Matrix(len(cases), len(cases), lambda i, j: entries.get((i, j), 0)).subs(healthy)
+        F = exact(F)
     else:
         given = model.keyed(new)
         F = linear([model.expand(given.get(x, 0)).xreplace(few) for x in infected])
-    return F, F - growth
+    V = F - exact(growth) if new is None else F - growth
+    return (F.evalf(), V.evalf()) if growth.has(sp.Float) else (F, V)
 
 
 def _generations(
@@ -146,19 +148,20 @@ def _generations(
             f"The equations leave {', '.join(map(str, undetermined))} undetermined when there is"
             f" no disease. Say where the outbreak starts, as in at={{{undetermined[0]}: 1}}."
         )
-    unsigned = any(range_of(x).low < 0 for x in V.free_symbols)
-    unclear = unsigned and any(-1 in possible_signs(rate) for rate in V.diagonal())
-    # No new infections is an answer only where those of the equations vanish at this point.
-    if new is None and (
-        unclear or (F.is_zero_matrix and split(model, infected, {}, None)[0].is_zero_matrix)
-    ):
+    unsigned = any(x.is_real and range_of(x).low < 0 for x in V.free_symbols)
+    if new is None and unsigned and any(-1 in possible_signs(rate) for rate in V.diagonal()):
         raise InputError(f"Cannot tell which terms are new infections. {HINT}")
     blocks = [V.extract(group, group) for group in V.strongly_connected_components()]
     if any(factored(block.det(method="berkowitz")) == 0 for block in blocks):
-        raise SolverError("Some cases never leave the infected states, so R0 is not finite.")
+        raise SolverError(
+            "Some cases never leave the infected states, so R0 is not finite. If their losses were"
+            " merged with their gains, write them apart or give new_infections={...}."
+        )
     matrix = V.T.LUsolve(F.T, iszerofunc=lambda x: factored(x) == 0).T.applyfunc(factored)
     number = dominant(matrix)
-    natural = F if new is None else split(model, infected, point, None)[0]
+    natural = F if new is None else sp.zeros(F.rows)
+    with suppress(InputError):
+        natural = natural if new is None else split(model, infected, point, None)[0]
     _check(model, point, F, V, natural, number)
     return Generations(matrix, number)
 

@@ -8,13 +8,17 @@ It says nothing of the ends of a range, or of poles: `mathbio.dynamics.proofs` s
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from typing import Any
 
 import sympy as sp
 
-from mathbio.dynamics.factors import ANY, Signs, product, signs_by_factors, total
+from mathbio.dynamics.polynomials import TooLarge, ratio
 from mathbio.dynamics.ranges import Range
 from mathbio.dynamics.symbols import range_of
+
+Signs = frozenset[int]
+ANY = frozenset({-1, 0, 1})
 
 
 def possible_signs(
@@ -54,7 +58,7 @@ def _signs(expression: sp.Expr, *, factored: bool = False) -> Signs:
             signs = total(*(_signs(term, factored=True) for term in expression.args))
         if signs != ANY or factored:
             return signs
-        return signs_by_factors(expression) or _signs(
+        return _signs_by_factors(expression) or _signs(
             sp.factor(sp.together(expression)), factored=True
         )
     if expression.is_Pow:
@@ -88,3 +92,43 @@ def _signs_of_power(power: sp.Pow, factored: bool) -> Signs:
     if power.exp.is_odd or (-1 not in base and _is_real(power.exp)):
         return base
     return ANY
+
+
+def product(*signs: Signs) -> Signs:
+    return reduce(lambda x, y: frozenset(a * b for a in x for b in y), signs, frozenset({1}))
+
+
+def total(*terms: Signs) -> Signs:
+    for sign in (1, -1):
+        if all(-sign not in term for term in terms):
+            return frozenset({sign} if any(term == {sign} for term in terms) else {sign, 0})
+    return ANY
+
+
+def _signs_by_factors(expression: sp.Expr) -> Signs | None:
+    """`None` unless it is a ratio of polynomials with rational coefficients, in real symbols."""
+    try:
+        top, bottom, symbols = ratio(expression, most=50_000)
+    except ZeroDivisionError:
+        return None
+    except TooLarge:
+        return ANY
+    if not symbols or not all(x.is_Symbol and x.is_real for x in symbols):
+        return None
+    if top == 0:
+        return frozenset({0})
+    unsure = [(k, x.is_nonnegative) for k, x in enumerate(symbols) if not x.is_positive]
+
+    def of_term(powers: tuple[int, ...], coefficient: Any) -> Signs:
+        if any(powers[k] % 2 and not nonnegative for k, nonnegative in unsure):
+            return ANY
+        sign = 1 if coefficient > 0 else -1
+        return frozenset({sign, 0} if any(powers[k] for k, _ in unsure) else {sign})
+
+    found = []
+    for number, factors in top.factor(), bottom.factor():
+        found.append(frozenset({1 if number > 0 else -1}))
+        for factor, count in factors:
+            signs = total(*{of_term(*term) for term in factor.terms()})
+            found.append(signs if count % 2 else frozenset(map(abs, signs)))
+    return product(*found)

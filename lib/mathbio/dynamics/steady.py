@@ -31,7 +31,7 @@ def steady_state(
     run = Integrator(system, setting, start)
     try:
         return _settle(run, tolerance)
-    except _Cycles:
+    except Cycling:
         raise
     except SolverError:
         if not run.tolerances.followed.any():
@@ -46,8 +46,8 @@ def steady_state(
         raise
 
 
-class _Cycles(SolverError):
-    pass
+class Cycling(SolverError):
+    """The solution goes round for ever."""
 
 
 def _settle(run: Integrator, tolerance: float) -> dict[str, float]:
@@ -58,11 +58,14 @@ def _settle(run: Integrator, tolerance: float) -> dict[str, float]:
         if run.now.stopped or _at_rest(run.now, margin):
             return run.by_name()
         if period := _period(run.now, run.legs, margin):
-            raise _Cycles(
+            raise Cycling(
                 f"The solution does not settle: it cycles, with period {period:.6g}. Use simulate"
                 " for the cycle, and equilibrium for the state inside it."
             )
-    raise SolverError(f"The solution had not settled by t = {run.now.time:.3g}.")
+    name = run.system.model.states[np.argmax(np.abs(run.now.rates()))]
+    raise SolverError(
+        f"The solution had not settled by t = {run.now.time:.3g}: {name} still changes."
+    )
 
 
 def _jacobian(now: Course) -> Array:
@@ -97,7 +100,7 @@ def _at_rest(now: Course, margin: float) -> bool:
     jacobian = _jacobian(now)[np.ix_(present, present)]
     rates = rates[present]
     speed = np.abs(jacobian).max()
-    if not speed or np.linalg.eigvals(jacobian).real.max() > 1e-9 * speed:
+    if not 0 < speed < np.inf or np.linalg.eigvals(jacobian).real.max() > 1e-9 * speed:
         return False
     # An equilibrium must be near. But among a line of them the solution may drift past it,
     # which one long implicit step reveals.
@@ -105,7 +108,9 @@ def _at_rest(now: Course, margin: float) -> bool:
     long_step = np.linalg.solve(1e-5 * speed * np.eye(len(rates)) - jacobian, rates)
     ahead = now.state.copy()
     ahead[present] += 2 * long_step
-    near = max(np.abs(newton_step).max(), np.abs(long_step).max()) <= margin
+    # What no step can cancel goes on for ever, as a count of all cases does.
+    drift = np.abs(rates - jacobian @ newton_step).max() * now.time
+    near = max(np.abs(newton_step).max(), np.abs(long_step).max(), drift) <= margin
     return bool(near and not _switch_ahead(now, ahead))
 
 
@@ -131,7 +136,7 @@ def _period(now: Course, legs: list[Leg], margin: float) -> float | None:
     low, high = here.copy(), here.copy()
     floor = 100 * now.tolerances.floor
     for leg in reversed(legs):
-        times = leg.steps[-2000:]
+        times = leg.steps
         states = np.atleast_2d(leg.states(times))
         swing = np.maximum(high, states.max(axis=0)) - np.minimum(low, states.min(axis=0))
         across = rates / (swing + margin) ** 2

@@ -6,14 +6,16 @@ it finds the guard crossing an edge. Position 2k is on the edge k, and 2k + 1 is
 k + 1. Most switches have the one edge 0, so that their position is the guard's sign.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 from sympy.core.relational import Relational
 
+from mathbio.dynamics.polynomials import exact
 from mathbio.errors import InputError
 
 CORNERS = (sp.Abs, sp.Max, sp.Min)
@@ -112,3 +114,20 @@ class Switches:
         while expression.free_symbols & self.definitions.keys():
             expression = expression.xreplace(self.definitions)
         return expression
+
+
+def first_jump(rates: Iterable[sp.Expr], states: Sequence[sp.Symbol]) -> sp.Basic | None:
+    """A part of the rates that may jump as the states change, and not just turn a corner."""
+    for part in sorted(sp.Tuple(*rates).atoms(sp.Function), key=sp.default_sort_key):
+        if isinstance(part, sp.Piecewise):
+            for (value, when), (following, _) in pairwise(part.args):
+                for test in (x for x in when.atoms(Relational) if x.has(*states)):
+                    # Pieces meet if their difference has the guard as a factor.
+                    quotient = sp.cancel(exact((value - following) / (test.lhs - test.rhs)))
+                    if sp.gcd(
+                        sp.denom(quotient), sp.numer(sp.cancel(exact(test.lhs - test.rhs)))
+                    ).has(*states):
+                        return test
+        elif isinstance(part, JUMPS) and part.has(*states):
+            return part
+    return None

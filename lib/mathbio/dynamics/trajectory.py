@@ -1,6 +1,8 @@
 """A solution over time, to read at any moment."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.integration import MAX_EVALUATIONS, Integrator
-from mathbio.dynamics.numeric import Array, Setting, evaluate
+from mathbio.dynamics.numeric import Array, Setting, evaluate, vectorised
 from mathbio.dynamics.ranges import Range, whole_number
 from mathbio.dynamics.search import Optimum, maximise
+from mathbio.dynamics.switches import JUMPS
 from mathbio.errors import InputError, SolverError
 
 
@@ -26,7 +29,7 @@ class Trajectory:
 
     def __init__(self, run: Integrator, until: float, points: int) -> None:
         self._model = model = run.system.model
-        self._legs = run.legs or [run.standing()]
+        self._run, self._until = run, until
         self.t = np.linspace(0, run.now.time if run.now.stopped else until, points)
         self.final = run.by_name()
         self.events = {model.events[k].name: float(time) for k, time in run.now.fired.items()}
@@ -36,33 +39,74 @@ class Trajectory:
 
     def at(self, times: ArrayLike, quantity: sp.Expr | str) -> Any:
         """A quantity at any times within the run, to the accuracy of the integration."""
-        model = self._model
-        expression = model.expand(model.symbol(quantity) if isinstance(quantity, str) else quantity)
-        flat = np.atleast_1d(np.asarray(times, dtype=float))
+        expression, flat = self._written(quantity), np.atleast_1d(np.asarray(times, dtype=float))
         if not ((flat >= 0) & (flat <= self.t[-1])).all():
             raise InputError(f"The solution runs from t = 0 to {self.t[-1]:.6g} only.")
-        values = np.empty(flat.shape)
+        known = self._values(flat, expression)
+        if faint := self._magnified(expression, known):
+            self._again(self._run.system, faint)
+            known = self._values(flat, expression)
+        values = np.broadcast_to(evaluate(expression, known), flat.shape).copy()
+        return values if np.ndim(times) else float(values[0])
+
+    def _written(self, quantity: sp.Expr | str) -> sp.Expr:
+        model = self._model
+        return model.expand(model.symbol(quantity) if isinstance(quantity, str) else quantity)
+
+    def _again(self, system: CompiledModel, followed: Sequence[int] = ()) -> None:
+        run = self._run.anew(system, followed)
+        run.advance(self._until)
+        self._run = run
+
+    def _values(self, times: Array, expression: sp.Expr) -> dict[sp.Symbol, Array]:
+        """Each state and parameter at some times, and the time."""
+        model, legs = self._model, self._run.legs or [self._run.standing()]
+        rows = np.empty((len(times), len(model.states) + len(model.parameters)))
         # A time that differs from a pulse's by rounding alone is that time.
-        starts = [leg.steps[0] for leg in self._legs]
-        owner = (np.searchsorted(starts, flat * (1 + 1e-15), side="right") - 1).clip(0)
+        starts = [leg.steps[0] for leg in legs]
+        owner = (np.searchsorted(starts, times * (1 + 1e-15), side="right") - 1).clip(0)
         for index in np.unique(owner):
-            leg, inside = self._legs[index], owner == index
+            leg, inside = legs[index], owner == index
             if leg.sliding and any(expression.has(model.expand(x)) for x in leg.sliding.written):
                 raise SolverError(
-                    f"{quantity} has no one value from t = {leg.steps[0]:.6g} to"
+                    f"{expression!s:.100} has no one value from t = {leg.steps[0]:.6g} to"
                     f" {leg.steps[-1]:.6g}, where the solution slides along its switch."
                 )
-            columns = [*leg.states(flat[inside]).T, *leg.parameters]
-            known = dict(zip((*model.states, *model.parameters), columns, strict=True))
-            if model.time is not None:
-                known[model.time] = flat[inside]
-            values[inside] = evaluate(expression, known)
-        return values if np.ndim(times) else float(values[0])
+            rows[inside, : len(model.states)] = leg.states(times[inside])
+            rows[inside, len(model.states) :] = leg.parameters
+        known = dict(zip((*model.states, *model.parameters), rows.T, strict=True))
+        return known if model.time is None else known | {model.time: times}
+
+    def _magnified(self, expression: sp.Expr, known: dict[sp.Symbol, Array]) -> list[int]:
+        """The faint states whose noise the expression would blow up, as a ratio of two does."""
+        if expression.is_Symbol:
+            return []
+        (symbols, function), tolerances, found = vectorised(expression), self._run.tolerances, []
+        faint = tolerances.faint(np.column_stack([known[x] for x in self._model.states]))
+        for k, x in enumerate(self._model.states):
+            noise = faint[:, k] * (known[x] != 0) * tolerances.floor[k]
+            if x in symbols and noise.any() and not tolerances.followed[k]:
+                with np.errstate(all="ignore"):
+                    value, nudged = (
+                        function([known[y] + share * noise * (y == x) for y in symbols])[0]
+                        for share in (0, 1)
+                    )
+                    allowed = 1e-6 * np.abs(value).max() + 1e3 * tolerances.floor[k]
+                    found += [k] * (not (np.abs(nudged - value) <= allowed).all())
+        return found
 
     def peak(self, quantity: sp.Expr | str) -> Optimum:
         """The time and height of a quantity's highest point."""
-        just_before = [leg.steps[-1] * (1 - 1e-14) for leg in self._legs[:-1]]
-        steps = np.concatenate([self.t, just_before, *(leg.steps for leg in self._legs)])
+        expression, system = self._written(quantity), self._run.system
+        uniform = compress(self._model.states, system.guards.uniform)
+        if expression.has(*JUMPS) or (
+            expression.has(system.variables[-1], *uniform) and not expression.is_polynomial()
+        ):
+            # It may have a brief peak of its own, which the solver had no reason to stop for.
+            self._again(CompiledModel(self._model, system.logarithmic, [expression]))
+        legs = self._run.legs
+        just_before = [leg.steps[-1] * (1 - 1e-14) for leg in legs[:-1]]
+        steps = np.concatenate([self.t, just_before, *(leg.steps for leg in legs)])
         steps = np.unique(steps.clip(0, self.t[-1]))
         heights = self.at(steps, quantity)
         # Of two crests that nearly tie, the lower may have had the luckier step.
@@ -84,13 +128,11 @@ def simulate(
     until = Range.parse("(0, inf)").check("until", until)
     points = whole_number("points", points, "[2, 1e7]")
     run.advance(until)
-    found = Trajectory(run, until, points)
     if run.tolerances.rescale():
         # A state in far smaller units than the rest. If it is mere rounding, this fails, and soon.
-        allowance = 10 * run.evaluations + 5000
-        run.restart()
-        run.evaluations = max(0, MAX_EVALUATIONS - allowance)
+        finer = run.anew(run.system)
+        finer.evaluations = max(0, MAX_EVALUATIONS - 10 * run.evaluations - 5000)
         with suppress(SolverError):
-            run.advance(until)
-            found = Trajectory(run, until, points)
-    return found
+            finer.advance(until)
+            run = finer
+    return Trajectory(run, until, points)

@@ -179,7 +179,8 @@ def phase_plane(
         ax.plot(*(run[x] for x in states), color=colours.black, lw=1.1, zorder=2.7)
 
     found: list[Equilibrium] = []
-    with suppress(NotIsolated):  # the nullclines show a line of equilibria, where they coincide
+    # Where equilibria form a line, the nullclines show it by coinciding.
+    with suppress(NotIsolated):
         found = model.all_equilibria(
             setting, start={x: np.mean(window[k]) for x, k in zip(states, window, strict=True)}
         )

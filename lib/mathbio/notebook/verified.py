@@ -9,9 +9,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.proofs import Decision, Domain
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.proofs.meaning import BRANCHED, compared, exact, needs
 from mathbio.dynamics.proofs.quick import is_evident
 from mathbio.dynamics.proofs.values import Values

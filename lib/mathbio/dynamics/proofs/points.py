@@ -8,8 +8,8 @@ from functools import lru_cache
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.proofs.domain import Domain, Point, rational
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.proofs.values import Values
 from mathbio.dynamics.ranges import Range
 

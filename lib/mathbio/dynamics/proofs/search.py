@@ -6,10 +6,10 @@ from typing import Literal
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.proofs import nlsat, points, quick
 from mathbio.dynamics.proofs.abstraction import Abstraction
 from mathbio.dynamics.proofs.domain import Domain, Face, Point
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.proofs.meaning import SIGNS, compared, negation
 
 Finding = Point | Literal["proved", "undecided"]  # a point is a counterexample

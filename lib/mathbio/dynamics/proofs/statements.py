@@ -9,9 +9,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.proofs import quick
 from mathbio.dynamics.proofs.domain import Domain, Face, Point, Where
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.proofs.meaning import BRANCHED, Need, compared, exact, needs, negation
 from mathbio.dynamics.proofs.search import Finding, is_quickly_proved, sampled, settle
 from mathbio.errors import InputError

@@ -8,8 +8,8 @@ import sympy as sp
 from flint import acb, arb, ctx
 from sympy.logic.boolalg import Boolean
 
+from mathbio.dynamics.deadline import limited
 from mathbio.dynamics.proofs.domain import Point
-from mathbio.dynamics.proofs.effort import limited
 from mathbio.dynamics.proofs.meaning import BRANCHED, REWRITTEN, SIGNS, branches, negation
 
 BITS = 400

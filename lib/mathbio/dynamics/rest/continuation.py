@@ -12,6 +12,7 @@ from mathbio.dynamics.numeric import Array, Setting, by_name
 from mathbio.dynamics.ranges import whole_number
 from mathbio.dynamics.rest.curves import EDGE, Chart, Curve, trace
 from mathbio.dynamics.rest.family import Balance, Family
+from mathbio.dynamics.rest.hunt import Hunt
 from mathbio.errors import InputError, SolverError
 
 TOLERANCE = 1e-11
@@ -64,7 +65,28 @@ def _newton(family: Family, guess: Array) -> Array:
 
 def equilibrium(balance: Balance, setting: Setting, guess: Setting) -> dict[str, float]:
     state = balance.point(guess)
-    return balance.named(_newton(Family(balance, setting, balance.named(state)), state))
+    family = Family(balance, setting, balance.named(state))
+
+    def inside(point: Array) -> bool:
+        slack = TOLERANCE * np.abs(point).max()
+        return bool(((point >= family.low - slack) & (point <= family.high + slack)).all())
+
+    try:
+        found = _newton(family, state)
+        if inside(found) or not inside(state):
+            return balance.named(found)
+        failure = SolverError(
+            f"The equilibrium near the guess, {balance.named(found)}, is outside the"
+            " states' ranges."
+        )
+    except SolverError as error:
+        failure = error
+    if inside(state) and balance.switch() is None:  # try again, more warily
+        hunt = Hunt(family)
+        for point in sorted(hunt.near(state), key=lambda point: np.abs(point[:-1] - state).max()):
+            if not hunt.on_a_line(point):
+                return balance.named(point[:-1])
+    raise failure
 
 
 def follow(

@@ -85,7 +85,10 @@ class Chart:
         return None
 
     def growth(self, u: Array, *, exact: bool = True) -> Array:
-        spectrum = self.family.spectrum(self.family.at(self.point(u))[1])
+        try:
+            spectrum = self.family.spectrum(self.family.at(self.point(u))[1])
+        except UNDEFINED:  # on an edge, where a root has no slope
+            return np.zeros(len(self.family.free))
         return self.family.growth(spectrum, exact=exact)
 
 

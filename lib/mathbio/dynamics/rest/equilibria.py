@@ -12,9 +12,10 @@ from mathbio.dynamics import closed_forms
 from mathbio.dynamics.deadline import in_time
 from mathbio.dynamics.elimination import Effort
 from mathbio.dynamics.numeric import Array, Setting
-from mathbio.dynamics.polynomials import factored
+from mathbio.dynamics.polynomials import exact, factored
 from mathbio.dynamics.rest.family import Balance, Family
 from mathbio.dynamics.rest.hunt import Hunt, NotIsolated, distinct
+from mathbio.dynamics.switches import first_jump
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError
 
@@ -50,6 +51,11 @@ class Equilibria(list[Equilibrium]):
 
 def all_equilibria(balance: Balance, setting: Setting, start: Setting) -> Equilibria:
     balance.require_plain("equilibria")
+    if (jump := first_jump(balance.model.rates.values(), balance.model.states)) is not None:
+        raise InputError(
+            f"The rates jump, in {jump}, and a solution can be held there though no rate vanishes."
+            " Use steady_state, or give the equations of one side."
+        )
     family = Family(balance, setting, start)
     points = exactly(family, 0.0, Effort(12_000))
     complete = points is not None
@@ -109,9 +115,8 @@ def _solved(family: Family, value: float, effort: Effort) -> list[list[sp.Expr]]
         for x, low in zip(model.states, family.low, strict=True)
     }
     numbers = dict(zip(model.parameters, family.constants(value)[1:], strict=True))
-    numbers |= {c: c for rate in model.rates.values() for c in rate.atoms(sp.Float)}
-    exact = {x: sp.Rational(f"{float(number):.15g}") for x, number in numbers.items()}
-    rates = [rate.xreplace(exact | plain) for rate in model.rates.values()]
+    numbers = {x: exact(sp.Float(number)) for x, number in numbers.items()}
+    rates = [exact(rate).xreplace(numbers | plain) for rate in model.rates.values()]
     equations = dict(zip(plain.values(), rates, strict=True))
     for k, law, total in zip(family.bound, family.laws, family.totals(value), strict=True):
         weights = [sp.Rational(Fraction(weight).limit_denominator(10**6)) for weight in law]

@@ -49,12 +49,17 @@ class Hunt:
             found = self._settle(starts, manners)
             singular = distinct(found[self._singular(found)], 1e-3, most=8) if len(found) else found
             # At one value of the parameter, a line of equilibria is only a bifurcation.
-            values = {round(point[-1], 7) for point in singular if self._on_a_line(point)}
+            values = {round(point[-1], 7) for point in singular if self.on_a_line(point)}
         if len(values) > (self._high > self._low):
             raise NotIsolated
         return found
 
-    def _on_a_line(self, point: Array) -> bool:
+    def near(self, state: Array) -> Array:
+        """The points at rest that are reached from one state without leaving the ranges."""
+        with np.errstate(all="ignore"):
+            return self._settle(np.tile(np.append(state, self._low), (3, 1)), np.arange(3))
+
+    def on_a_line(self, point: Array) -> bool:
         """Whether there is rest on each plane across the direction in which there is no slope."""
         size = np.abs(point[:-1]) + (np.abs(point[:-1]).max() or 1) * (point[:-1] == 0)
 
