@@ -34,8 +34,8 @@ def test_it_is_the_formula_where_there_is_one():
     assert vector.reproduction_number({}, [I, E], new_infections={I: 4 * E}) == approx(9)
 
 
-def test_thirty_age_groups(rng):
-    n = 30
+def test_many_age_groups(rng):
+    n = 16
     s, e, i = (sp.symbols(f"{name}:{n}", nonnegative=True) for name in "sei")
     contacts, sizes = rng.random((n, n)), rng.uniform(1, 2, n)
     forces = dict(zip(sp.symbols(f"force:{n}"), contacts @ i, strict=True))

@@ -13,6 +13,20 @@ class _Power(sp.Function):
 
 def slope(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """The derivative by a real variable."""
+    if x not in expression.free_symbols:
+        return sp.S.Zero
+    # The common rules by hand, which is many times quicker than `diff`.
+    parts = expression.args
+    if expression.is_Add:
+        return sp.Add(*(slope(part, x) for part in parts))
+    if expression.is_Mul:
+        slopes = [(k, slope(part, x)) for k, part in enumerate(parts)]
+        return sp.Add(*(sp.Mul(*parts[:k], s, *parts[k + 1 :]) for k, s in slopes if s != 0))
+    if expression.is_Pow and x not in expression.exp.free_symbols:
+        base, exponent = parts
+        return sp.Mul(exponent, base ** (exponent - 1), slope(base, x))
+    if not parts:
+        return sp.S.One
     if expression.has(sp.Abs, sp.sign):
         real = {y: sp.Dummy(real=True) for y in expression.free_symbols if not y.is_real}
         if real:

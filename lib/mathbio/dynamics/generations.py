@@ -241,14 +241,14 @@ class _Outbreak:
         if period is not None:
             return self._seasonal(self._run(state, period), period, new, growth)
 
-        part = self._carrying()
-        point = np.append(state, np.zeros(len(part.model.states) - len(state)))
-        parameters = part.parameter_values(self.setting)
-        scale = np.abs(part.jacobian(point, parameters)).max() * np.abs(point).max()
-        if (moving := np.abs(part.rates(point, parameters)) > 1e-8 * scale).any():
+        rates = [self._rates[x].xreplace(self._none) for x in (*self.hosts, *self.cases)]
+        flows = compile_function(self._arguments, rates)
+        shifted = state * (1 - 0.1 / np.arange(1, len(state) + 1))
+        here, beside = (np.array(flows([*x, 0.0, *self.parameters])) for x in (state, shifted))
+        if (moving := np.abs(here) > 1e-7 * np.abs(beside - here).max()).any():
             raise InputError(
                 "The model has no disease-free equilibrium with the states given:"
-                f" {part.model.states[np.argmax(moving)]} changes there."
+                f" {[*self.hosts, *self.cases][np.argmax(moving)]} changes there."
             )
         F, J = (matrices(state[None], np.zeros(1))[0] for matrices in (new, growth))
         _require_sense(F, J, np.linalg.eigvals(J - F).real.max())
