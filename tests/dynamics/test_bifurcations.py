@@ -128,6 +128,12 @@ def test_a_mode_that_no_population_could_follow_is_no_bifurcation():
     holds(patches.bifurcations({}, r, -1, 1), ("transcritical", 0, False))
 
 
+def test_a_hill_exponent_as_the_parameter():
+    """At the fold, xⁿ = n - 1."""
+    (point,) = Model({x: 1.8 * x**a / (1 + x**a) - x}).bifurcations({}, a, 2, 6)
+    assert (point.kind, point.state["x"] ** point.value) == ("fold", approx(point.value - 1))
+
+
 def test_maps():
     ricker = Map({x: x * sp.exp(r * (1 - x / 3))})
     holds(ricker.bifurcations({}, r, 0.5, 3), ("flip", 2, False))
@@ -157,6 +163,15 @@ def test_the_direction_of_a_hopf_point_by_guckenheimer_and_holmes_formula(rng):
         diagram = Model({u: r * u - v + f, v: u + r * v + g}).bifurcations({}, r, -0.1, 0.1)
         (point,) = (p for p in diagram if not any(p.state.values()))
         assert (point.kind, point.subcritical) == ("hopf", bool(cubic > 0))
+
+
+@pytest.mark.parametrize("cubic", [-0.05, 0.05])
+def test_a_neimark_sacker_point_keeps_its_direction_in_bent_coordinates(cubic):
+    a, b = u + 2 * v**2, v
+    gain = 1 + r + cubic * (a**2 + b**2)
+    a, b = gain * (0.6 * a - 0.8 * b), gain * (0.8 * a + 0.6 * b)
+    diagram = Map({u: a - 2 * b**2, v: b}).bifurcations({}, r, -0.1, 0.1)
+    holds(diagram, ("neimark-sacker", 0, cubic > 0))
 
 
 def test_a_search_finds_what_has_no_closed_form():

@@ -112,3 +112,9 @@ def test_an_orbit_that_escapes_or_leaves_the_domain_raises(value):
         logistic.period({"r": value})
     with pytest.raises(SolverError):
         Map({u: sp.log(u)}).orbit({}, 9, start={u: value})
+
+
+def test_a_map_that_jumps_has_a_lyapunov_exponent():
+    u = sp.Symbol("u")
+    for update in (sp.Mod(1.7 * u, 1), 1.7 * u - sp.Heaviside(1.7 * u - 1), 1 - 1.7 * sp.Abs(u)):
+        assert Map({u: update}, initial={u: 0.3}).lyapunov({}) == pytest.approx(np.log(1.7))

@@ -296,7 +296,9 @@ def random_compartments(rng):
         for i in range(n):
             kind, h, (k, value) = rng.integers(7), rng.integers(2), constant()
             if kind < 2 or (i, j) == (0, n - 1):
-                move(k * hosts[h] * source / (1 + kind * source), hosts[h], cases[i])
+                # In numbers, SymPy would merge a plain one with a transfer out of the same state.
+                saturation = 1 + int(kind or (i == j and not symbolic)) * source
+                move(k * hosts[h] * source / saturation, hosts[h], cases[i])
                 F[i, j] += value * levels[h]
             elif shed and j == n - 1:  # what is shed goes nowhere else
                 continue

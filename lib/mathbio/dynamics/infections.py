@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
-from sympy.utilities.iterables import strongly_connected_components
+from sympy.utilities.iterables import strongly_connected_components, subsets
 
 from mathbio.dynamics.calculus import slope
 from mathbio.dynamics.polynomials import exact, monomials
@@ -134,9 +134,16 @@ class Infections:
     def _is_transfer(self, gain: Term) -> bool:
         like = [t for t in self._like(gain) if t.target not in gain.needs]
         losses = [t for t in like if t.target == gain.source != gain.target and not t.gain]
-        conserved = sp.Add(gain.coefficient, *(t.coefficient for t in like)) == 0
         losses = [t for t in losses if not any(self._is_share(t, g) for g in self._entry(t))]
-        return any(conserved or gain.value == -t.value or gain.multiple_of(t) for t in losses)
+        if not losses:
+            return False
+        net = sp.Add(gain.coefficient, *(t.coefficient for t in like))
+        if net == 0 or any(gain.multiple_of(t) for t in losses):
+            return True
+        # Numbers are added up as they are written, so one loss may stand for several flows.
+        others = [t.coefficient for t in like if t.gain and t.coefficient.is_number][:6]
+        sums = {gain.coefficient + sum(some) for some in subsets(others)}
+        return any(-t.coefficient in sums for t in losses) or (gain.plain and bool(net.is_negative))
 
     def _lessens_a_loss(self, gain: Term) -> bool:
         """As the second term of -γ(1 - H)I does. No flow leaves a state that it does not need."""

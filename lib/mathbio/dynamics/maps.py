@@ -172,7 +172,8 @@ class Map:
     @cached_property
     def _step_with_jacobian(self) -> "_Step":
         names = sp.numbered_symbols(cls=sp.Dummy)
-        shared, outputs = sp.cse([*self.updates.values(), *self.jacobian()], names)
+        slopes = self.jacobian().replace(sp.DiracDelta, lambda *_: sp.S.Zero)  # between the jumps
+        shared, outputs = sp.cse([*self.updates.values(), *slopes], names)
         return _Step(self, outputs, dict(shared))
 
 

@@ -1,6 +1,7 @@
 """The largest eigenvalue of a non-negative matrix of formulas."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import flint
@@ -48,14 +49,19 @@ def _of_irreducible(block: sp.Matrix) -> sp.Expr:
     period = math.gcd(*lags) or 1
     circles = lags[-1] // period
     if circles <= 1:
-        return factored((block**period).trace() / period) ** sp.Rational(1, period)
+        return factored(_trace(block, period) / period) ** sp.Rational(1, period)
     if block.rows == 2:
         a, b, c, d = block
         return (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
     if circles == 2:
-        first, second = ((block ** (k * period)).trace() / period for k in (1, 2))
+        first, second = (_trace(block, k * period) / period for k in (1, 2))
         return ((first + sp.sqrt(2 * second - first**2)) / 2) ** sp.Rational(1, period)
     return spectral_radius(*block)
+
+
+def _trace(block: sp.Matrix, power: int) -> sp.Expr:
+    # SymPy's own power would simplify each entry, at great cost.
+    return sp.Add(*reduce(np.dot, [np.array(block)] * power).diagonal())
 
 
 def _generic(block: sp.Matrix) -> Any:
