@@ -212,6 +212,6 @@ class Model(System):
 
     def to_sbml(self, setting: Setting, *, start: Setting | None = None, name: str = "") -> str:
         """The model as an SBML document, with its parameters, initial state, events and pulses."""
-        from mathbio.dynamics.sbml import to_sbml  # libSBML is slow to load
+        from mathbio.dynamics.sbml.export import to_sbml  # libSBML is slow to load
 
         return to_sbml(self._compiled, setting, start or {}, name)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import libsbml
 import pytest
 
-from mathbio.dynamics.sbml_document import read_document
+from mathbio.dynamics.sbml.document import read_document
 from mathbio.errors import InputError
 from mathbio.methods.reactions import parse_network, responses
 from mathbio.methods.reactions.sbml import parse_sbml

@@ -5,10 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from mathbio.dynamics.sbml_document import parse_document
+from mathbio.dynamics.sbml.document import UnusableError, parse_document, refusals, require_flat
 from mathbio.errors import InputError
 from mathbio.methods.reactions.network import Network, Reaction
-from mathbio.methods.reactions.sbml_formulas import Formulas, UnusableError
+from mathbio.methods.reactions.sbml_formulas import Formulas
 
 INHIBITORS = {20, 206, 207, 536, 537}  # terms of the Systems Biology Ontology
 
@@ -16,21 +16,14 @@ INHIBITORS = {20, 206, 207, 536, 537}  # terms of the Systems Biology Ontology
 def parse_sbml(text: str, *, source: str) -> Network:
     """The network of a model's variable species. A reversible reaction becomes two."""
     document = parse_document(text, source=source)
-    try:
+    with refusals(source):
         if reactions := list(_reactions(document.getModel())):
             return Network(reactions)
-    except UnusableError as problem:
-        element, cause = problem.args
-        raise InputError(f"{source}, line {element.getLine()}: {cause}") from None
-    except RecursionError:
-        raise InputError(f"{source}: its formulas are circular, or nested too deeply.") from None
     raise InputError(f"{source} holds no SBML model with reactions that change a species.")
 
 
 def _reactions(model: Any) -> Iterator[Reaction]:
-    parts = model.getPlugin("comp")
-    if parts is not None and parts.getNumSubmodels():
-        raise UnusableError(model, "the model has submodels. Flatten it first.")
+    require_flat(model)
     for rule in model.getListOfRules():
         if not rule.isAssignment():
             raise UnusableError(rule, "a rate or algebraic rule is not a reaction.")

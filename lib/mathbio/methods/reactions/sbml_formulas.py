@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 
 import libsbml
 
+from mathbio.dynamics.sbml.document import UnusableError, children, local_parameters, stands_for
 from mathbio.methods.reactions.network import LARGEST
-
-
-class UnusableError(Exception):
-    """An element, and why it cannot be used."""
 
 
 class Use(NamedTuple):
@@ -20,10 +17,6 @@ class Use(NamedTuple):
 
     name: str
     rate: bool = False
-
-
-def _children(node: Any) -> list[Any]:
-    return [node.getChild(k) for k in range(node.getNumChildren())]
 
 
 class Formulas:
@@ -81,8 +74,7 @@ class Formulas:
     def _rate(self, reaction: Any) -> set[Use]:
         law = reaction.getKineticLaw()
         if law is not None and law.isSetMath():
-            local = {law.getParameter(k).getId() for k in range(law.getNumParameters())}
-            return self._checked(law, local)
+            return self._checked(law, {x.getId() for x in local_parameters(law)})
         inputs = [*reaction.getListOfReactants(), *reaction.getListOfModifiers()]
         inputs += reaction.getListOfProducts() if reaction.getReversible() else []
         return {Use(x.getSpecies()) for x in inputs}
@@ -103,18 +95,18 @@ class Formulas:
             if (key := (int(node.this), rate)) in seen:
                 continue
             seen.add(key)
-            children = _children(node)
+            parts = children(node)
             if node.getType() == libsbml.AST_NAME and node.getName() not in local:
                 found.add(Use(node.getName(), rate))
             elif node.getType() == libsbml.AST_FUNCTION_RATE_OF:
-                pending += [(child, True) for child in children]
+                pending += [(child, True) for child in parts]
             elif node.getType() == libsbml.AST_FUNCTION:
                 arguments, body = self._function(element, node)
-                given = dict(zip(arguments, children, strict=True))
+                given = dict(zip(arguments, parts, strict=True))
                 pending += [(given[x.name], rate or x.rate) for x in body if x.name in given]
                 found |= {x for x in body if x.name not in given}
             else:
-                pending += [(child, rate) for child in children]
+                pending += [(child, rate) for child in parts]
         return found
 
     def _function(self, element: Any, call: Any) -> tuple[list[str], set[Use]]:
@@ -127,9 +119,8 @@ class Formulas:
             raise UnusableError(element, f"no function {name!r} of {count} arguments is defined.")
         arguments = [function.getArgument(k).getName() for k in range(count)]
         if name not in self._bodies:
-            meaning = function.getAnnotationString()
-            if "sbml.org/annotations/" in meaning:  # then the body is only a placeholder
-                self._bodies[name] = {Use(x, "wiki/Derivative" in meaning) for x in arguments}
+            if meaning := stands_for(function):
+                self._bodies[name] = {Use(x, meaning == "rateOf") for x in arguments}
             else:
                 self._bodies[name] = self._uses(function, function.getBody(), set())
         return arguments, self._bodies[name]
@@ -170,7 +161,7 @@ class Formulas:
     def _value(self, node: Any) -> Fraction:
         if node is None:
             raise ValueError
-        match node.getType(), [self._value(child) for child in _children(node)]:
+        match node.getType(), [self._value(child) for child in children(node)]:
             case libsbml.AST_NAME, _:
                 return self._constant(node.getName())
             case libsbml.AST_INTEGER | libsbml.AST_RATIONAL, _:

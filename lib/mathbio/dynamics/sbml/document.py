@@ -1,6 +1,8 @@
 """Opening an SBML document, and checking the parts of it that bear on its mathematics."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -35,6 +37,44 @@ LOSSES = {
     libsbml.BadCsymbolDefinitionURLValue,
     libsbml.BadMathML,
 }
+
+
+class UnusableError(Exception):
+    """An element, and why it cannot be used."""
+
+
+@contextmanager
+def refusals(source: str) -> Iterator[None]:
+    """Turn what goes wrong with an element into an `InputError` that gives its line."""
+    try:
+        yield
+    except UnusableError as problem:
+        element, cause = problem.args
+        raise InputError(f"{source}, line {element.getLine()}: {cause}") from None
+    except RecursionError:
+        raise InputError(f"{source}: its formulas are circular, or nested too deeply.") from None
+
+
+def children(node: Any) -> list[Any]:
+    return [node.getChild(k) for k in range(node.getNumChildren())]
+
+
+def local_parameters(law: Any) -> list[Any]:
+    return [law.getParameter(k) for k in range(law.getNumParameters())]
+
+
+def stands_for(function: Any) -> str | None:
+    """What a function's annotation says that it is. Its body is then only a placeholder."""
+    meaning = function.getAnnotationString()
+    if "sbml.org/annotations/" not in meaning:
+        return None
+    return "rateOf" if "wiki/Derivative" in meaning else "other"
+
+
+def require_flat(model: Any) -> None:
+    parts = model.getPlugin("comp")
+    if parts is not None and parts.getNumSubmodels():
+        raise UnusableError(model, "the model has submodels. Flatten it first.")
 
 
 def read_document(path: str | Path) -> Any:

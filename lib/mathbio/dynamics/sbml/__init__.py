@@ -1,0 +1,1 @@
+"""SBML in and out. Only this file may load with `mathbio.dynamics`, since libSBML is slow to."""
