@@ -221,3 +221,11 @@ def test_a_jump_can_hold_a_solution_where_no_rate_vanishes():
         model.all_equilibria({})
     with pytest.raises(SolverError, match="corner or a jump"):
         model.eigenvalues({}, {S: 0.78, I: 0.02})
+
+
+def test_a_trajectory_reads_a_condition_on_both_the_time_and_a_parameter():
+    t, x, on, level = sp.symbols("t x on level")
+    dose = sp.Piecewise((2, (t > 1) & (on > 0)), (0, True))
+    run = Model({x: level}, definitions={level: dose}, initial={x: 0}, time=t).simulate({on: 1}, 2)
+    assert run.at([0.5, 1.5], level).tolist() == [0, 2]
+    assert run.at([0.5, 1.5], sp.Piecewise((1, level > 1), (5, True))).tolist() == [5, 1]

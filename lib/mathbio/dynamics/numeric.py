@@ -48,6 +48,26 @@ class _ArrayPrinter(SciPyPrinter):
         # SymPy's 15 digits would move a threshold such as 1/3 off its own value.
         return repr(float(number))
 
+    def _print_factorial(self, call: sp.factorial) -> str:
+        return self._print(sp.gamma(call.args[0] + 1))  # Python's own takes no float
+
+    # SymPy's own forms fail where one test is on an array and another on a number.
+
+    def _print_Piecewise(self, cases: sp.Piecewise) -> str:
+        values, tests = (", ".join(map(self._print, x)) for x in zip(*cases.args, strict=True))
+        return (
+            f"{self._module_format('numpy.select')}([{tests}], [{values}], {self._print(sp.nan)})"
+        )
+
+    def _print_ITE(self, choice: sp.ITE) -> str:
+        return self._print(choice.to_nnf(simplify=False))
+
+    def _print_And(self, tests: sp.And) -> str:
+        return f"({' & '.join(f'({self._print(test)})' for test in tests.args)})"
+
+    def _print_Or(self, tests: sp.Or) -> str:
+        return f"({' | '.join(f'({self._print(test)})' for test in tests.args)})"
+
 
 class _ScalarPrinter(_ArrayPrinter):
     """Unlike NumPy, Python computes only the branch that is taken, and does so quickly."""
