@@ -195,3 +195,10 @@ def test_a_stiff_cycle_is_named():
     oregonator = Model(rates | {z: 0.161 * (x - z)}, initial={x: 1, y: 2, z: 3})
     with pytest.raises(SolverError, match=r"cycles, with period 302\.8"):
         oregonator.steady_state({})
+
+
+def test_a_rate_may_pass_through_infinity_to_its_value():
+    x, y, z = sp.symbols("x y z")
+    model = Model({x: 1, y: 1 / (1 + 1 / x), z: 1 / (1 + sp.exp(900 * (1 - x)))})
+    final = model.simulate({}, 3, start={x: 0, y: 0, z: 0}).final
+    assert [final["y"], final["z"]] == pytest.approx([3 - np.log(4), 2])

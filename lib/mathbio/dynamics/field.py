@@ -37,7 +37,22 @@ class Field:
             if name in needed:
                 needed |= definitions[name].free_symbols
         self._definitions = {name: x for name, x in definitions.items() if name in needed}
-        self.values = self._compiled(expressions)
+        self._values = self._compiled(expressions)
+
+    def values(self, arguments: Any) -> list[Any]:
+        try:
+            return self._values(arguments)
+        except (ZeroDivisionError, OverflowError):
+            # Infinity can lead on to a value, as in 1/(1 + K/x) at 0, or in a steep sigmoid.
+            with np.errstate(all="ignore"):
+                values = self._through_infinity(np.array(arguments, dtype=float))
+            if np.iscomplexobj(values) or not np.isfinite(values).all():
+                raise
+            return list(map(float, values))
+
+    @cached_property
+    def _through_infinity(self) -> Callable[[Any], list[Any]]:
+        return compile_function(self._arguments, self.expressions, self._definitions, arrays=True)
 
     def varied(self, by: Sequence[sp.Symbol], *, arrays: bool) -> "Field":
         """The same function of the same list, with its slopes taken by other symbols."""
