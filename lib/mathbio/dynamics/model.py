@@ -32,6 +32,7 @@ class Model(System):
         logarithmic: states whose rate is proportional to themselves and which may become tiny
             and then recover. Their logarithms are integrated, so they never turn negative.
         time: the symbol for time, which rates, definitions and events may then use.
+        parameters: any that the model is to have although no equation uses them.
 
     Every other symbol is a parameter. `states` and `parameters` hold the symbols, and
     `equations`, `definitions` and `initial` hold what was written.
@@ -65,6 +66,7 @@ class Model(System):
             ],
             logarithmic=[state for state in self.logarithmic if state not in gone],
             time=self.time,
+            parameters=[x for x in self._spare if x not in values],
         )
 
     def equilibria(self, given: Equations | None = None) -> list[dict[sp.Symbol, sp.Expr]]:

@@ -24,6 +24,7 @@ class System:
         pulses: Iterable[Pulse] = (),
         logarithmic: Iterable[sp.Symbol | str] = (),
         time: sp.Symbol | None = None,
+        parameters: Iterable[sp.Symbol] = (),
     ) -> None:
         if not (time is None or isinstance(time, sp.Symbol)):
             raise InputError(f"time must be a SymPy symbol, not {time!r:.60}.")
@@ -31,6 +32,8 @@ class System:
         events, pulses, logarithmic = tuple(events), tuple(pulses), tuple(logarithmic)
 
         parts = [*rates, *rates.values(), *definitions, *definitions.values(), *initial.values()]
+        self._spare = tuple(parameters)
+        parts += self._spare
         for event in events:
             parts += [event.when, *event.sets, *event.sets.values()]
         for pulse in pulses:
