@@ -7,6 +7,7 @@ from mathbio.dynamics.numeric import evaluate
 from mathbio.dynamics.rest.bifurcations import Bifurcation, Bifurcations
 from mathbio.dynamics.rest.continuation import Branch
 from mathbio.dynamics.rest.equilibria import Equilibria, Equilibrium
+from mathbio.dynamics.sbml import read_sbml
 from mathbio.dynamics.search import maximise, minimise, threshold
 from mathbio.dynamics.symbols import Parameter, Variable
 from mathbio.dynamics.trajectory import Trajectory
@@ -27,5 +28,6 @@ __all__ = [
     "evaluate",
     "maximise",
     "minimise",
+    "read_sbml",
     "threshold",
 ]

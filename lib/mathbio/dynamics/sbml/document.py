@@ -102,6 +102,9 @@ def parse_document(text: str, *, source: str) -> Any:
     for fault in map(document.getError, range(document.getNumErrors())):
         if fault.isFatal() or (fault.isError() and (fault.isXML() or fault.getErrorId() in LOSSES)):
             cause = fault.getShortMessage().rstrip(".")
+            if fault.getErrorId() == libsbml.RequiredPackagePresent:
+                package = "".join(re.findall(r"Package ('.*?')", fault.getMessage()))
+                cause += f": it requires the package {package}"
             raise InputError(f"{source}, line {fault.getLine()}: not valid SBML: {cause}.")
     if document.getModel() is None:
         raise InputError(f"{source} holds no SBML model.")

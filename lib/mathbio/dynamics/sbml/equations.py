@@ -1,0 +1,350 @@
+"""What an SBML model's elements say, sorted into rates, definitions, a start and constants."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import sympy as sp
+
+from mathbio.dynamics.sbml.document import UnusableError, local_parameters
+from mathbio.dynamics.sbml.mathml import MAX_SIZE, TOO_LONG, MathML, number
+from mathbio.dynamics.sbml.names import Names, name_of
+
+Formulas = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass
+class Change:
+    """An event as the file has it: it happens whenever `when` turns true."""
+
+    element: Any
+    name: str
+    when: Any
+    sets: Formulas
+    priority: sp.Expr
+
+
+def symbols_in(expressions: Iterable[sp.Basic]) -> set[sp.Symbol]:
+    return set().union(*(x.free_symbols for x in expressions))
+
+
+def _references(reaction: Any) -> list[tuple[int, Any]]:
+    reactants, products = reaction.getListOfReactants(), reaction.getListOfProducts()
+    return [*((-1, x) for x in reactants), *((1, x) for x in products)]
+
+
+class Equations:
+    """Each id ends in `rates`, in `definitions` or in `constants`.
+
+    An event may set a constant, as it may any parameter of a `Model`.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        # From Level 3 Version 2, a rule or an assignment may lack its formula, and has no effect.
+        self._may_omit = (model.getLevel(), model.getVersion()) >= (3, 2)
+        self.rates: Formulas = {}
+        self.definitions: Formulas = {}
+        self.initial: Formulas = {}
+        self.constants: dict[sp.Symbol, float] = {}
+        self._starts: Formulas = {}
+        """Values at time 0, in terms of other values then."""
+        self._rates_of: dict[sp.Symbol, sp.Symbol] = {}
+        self._amounts: dict[sp.Symbol, sp.Symbol] = {}
+        self._flows: dict[sp.Symbol, list[sp.Expr]] = defaultdict(list)
+
+        self._declare()
+        self._read_rules()
+        for reaction in model.getListOfReactions():
+            self._read_reaction(reaction)
+        events = enumerate(model.getListOfEvents(), 1)
+        self.changes = [self._read_event(x, k) for k, x in events]
+        self.constraints = [
+            self._maths.condition(x) for x in model.getListOfConstraints() if x.isSetMath()
+        ]
+        self._set_by_events = {x for change in self.changes for x in change.sets}
+        self._read_values()
+        self._balance()
+        self._define_rates_of()
+        self._order_definitions()
+        self._settle()
+        self._order_definitions()
+
+    def _declare(self) -> None:
+        model = self._model
+        elements = [*model.getListOfCompartments(), *model.getListOfSpecies()]
+        elements += [*model.getListOfParameters(), *model.getListOfReactions()]
+        if model.getLevel() > 2:
+            references = (x for r in model.getListOfReactions() for _, x in _references(r))
+            elements += [x for x in references if x.isSetId()]
+        self.names = Names(ids := {x.getId() for x in elements})
+        self._symbols: dict[str, sp.Symbol] = {}
+        self._elements: dict[sp.Symbol, Any] = {}
+        for element in elements:
+            if (name := _id(element)) in self._symbols:
+                raise UnusableError(element, f"the id {name!r} is declared twice.")
+            self._symbols[name] = symbol = self.names.own(name, name_of(element))
+            self._elements[symbol] = element
+        self.species = {self._symbols[x.getId()] for x in model.getListOfSpecies()}
+        self.compartments = {self._symbols[x.getId()] for x in model.getListOfCompartments()}
+        self.time = self.names.fresh("time" if "t" in ids else "t", "time")
+        self._maths = MathML(model, self._symbols, self.time, self._rate_of)
+
+    def _symbol(self, element: Any, name: str, among: set[sp.Symbol] | None = None) -> sp.Symbol:
+        if name not in self._symbols or not (among is None or self._symbols[name] in among):
+            problem = f"the {element.getElementName()} names {name!r}, which is not declared"
+            raise UnusableError(element, f"{problem}{'' if among is None else ' as such'}.")
+        return self._symbols[name]
+
+    def _target(self, element: Any, name: str, *taken: Formulas) -> sp.Symbol:
+        x = self._symbol(element, name)
+        if any(x in formulas for formulas in taken) or self._model.getReaction(name) is not None:
+            raise UnusableError(element, f"two formulas both determine {name!r}.")
+        return x
+
+    def _read_rules(self) -> None:
+        for rule in self._model.getListOfRules():
+            if rule.isAlgebraic():
+                raise UnusableError(rule, "a Model cannot express an algebraic rule.")
+            if self._counts(rule):
+                x = self._target(rule, rule.getVariable(), self.rates, self.definitions)
+                (self.rates if rule.isRate() else self.definitions)[x] = self._maths.value(rule)
+        for element in filter(self._counts, self._model.getListOfInitialAssignments()):
+            x = self._target(element, element.getSymbol(), self._starts, self.definitions)
+            self._starts[x] = self._maths.value(element)
+
+    def _counts(self, element: Any) -> bool:
+        return element.isSetMath() or not self._may_omit
+
+    def _read_reaction(self, reaction: Any) -> None:
+        rate, law = self._symbols[reaction.getId()], reaction.getKineticLaw()
+        if reaction.isSetFast() and reaction.getFast():
+            raise UnusableError(reaction, f"a Model cannot express the fast reaction '{rate}'.")
+        if law is None or not law.isSetMath():
+            raise UnusableError(reaction, f"the reaction '{rate}' has no kinetic law.")
+        local = {}
+        for element in local_parameters(law):
+            if (name := _id(element)) in local:
+                raise UnusableError(element, f"the id {name!r} is declared twice.")
+            meaning = f"{name_of(element)}, in {name_of(reaction)}"
+            local[name] = self.names.fresh(f"{rate}_{name}", meaning, spelt=f"{name}_{rate}")
+            self._elements[local[name]] = element
+        self.definitions[rate] = self._maths.value(law, self._symbols | local)
+
+        net: Formulas = defaultdict(lambda: sp.S.Zero)
+        for sign, reference in _references(reaction):
+            x = self._symbol(reference, reference.getSpecies(), self.species)
+            if not (self._elements[x].getBoundaryCondition() or self._elements[x].getConstant()):
+                if x in self.rates or x in self.definitions:
+                    raise UnusableError(reference, f"both a rule and a reaction change '{x}'.")
+                net[x] += sign * self._stoichiometry(reference)
+        for x, count in net.items():
+            species = self._elements[x]
+            if factor := species.getConversionFactor() or self._model.getConversionFactor():
+                count *= self._symbol(species, factor)
+            if count != 0:
+                self._flows[x].append(count * rate)
+
+    def _stoichiometry(self, reference: Any) -> sp.Expr:
+        if reference.isSetStoichiometryMath():
+            return self._maths.value(reference.getStoichiometryMath())
+        if reference.isSetId() and reference.getLevel() > 2:
+            return self._symbols[reference.getId()]
+        if not math.isfinite(reference.getStoichiometry()):
+            problem = f"the stoichiometry of {reference.getSpecies()!r} has no value."
+            raise UnusableError(reference, problem)
+        return number(reference.getStoichiometry()) / reference.getDenominator()
+
+    def _read_event(self, event: Any, place: int) -> Change:
+        name, maths = event.getId() or name_of(event) or f"event_{place}", self._maths
+        if (
+            event.isSetDelay()
+            and self._counts(delay := event.getDelay())
+            and maths.value(delay) != 0
+        ):
+            raise UnusableError(event, f"a Model cannot express the delay of the event {name!r}.")
+        if not (event.isSetTrigger() or self._may_omit):
+            raise UnusableError(event, f"the event {name!r} has no trigger.")
+        sets: Formulas = {}
+        for element in filter(self._counts, event.getListOfEventAssignments()):
+            x = self._target(element, element.getVariable(), sets, self.definitions)
+            sets[x] = maths.value(element)
+        trigger, priority = event.getTrigger(), event.getPriority()
+        when = maths.condition(trigger) if trigger and self._counts(trigger) else sp.false
+        rank = maths.value(priority) if priority and priority.isSetMath() else -sp.oo
+        return Change(event, name, when, sets, rank)
+
+    def _compartment(self, x: sp.Symbol) -> Any:
+        species = self._elements[x]
+        return self._symbol(species, species.getCompartment(), self.compartments)
+
+    def _volume(self, x: sp.Symbol) -> sp.Expr:
+        """What a species' amount is divided by, to give the value of its id."""
+        compartment = self._compartment(x)
+        is_point = self._elements[compartment].getSpatialDimensionsAsDouble() == 0
+        return sp.S.One if is_point or self._elements[x].getHasOnlySubstanceUnits() else compartment
+
+    def _read_values(self) -> None:
+        for x, element in list(self._elements.items()):
+            if x in self._starts or x in self.definitions:
+                continue
+            value, scale, kind = _value(element), sp.S.One, "amount"
+            if x in self.species and element.isSetInitialAmount():
+                scale = 1 / self._volume(x)
+            elif x in self.species:
+                scale, kind = self._compartment(x) / self._volume(x), "concentration"
+            if math.isnan(value):
+                continue
+            self._starts[x] = number(value) * scale
+            # What the file gives stays a constant, and the id's value follows the compartment.
+            if scale != 1 and not (x in self._flows or x in self.rates or x in self._set_by_events):
+                given = self._helper(x, kind)
+                self._starts[given], self._starts[x] = number(value), given * scale
+
+    def _helper(self, x: sp.Symbol, kind: str) -> sp.Symbol:
+        new = self.names.fresh(f"{x}_{kind}", f"{kind} of {self.names.meanings[x]}")
+        self._elements[new] = self._elements.get(x, self._model)
+        return new
+
+    def _moved_by(self, causes: Iterable[sp.Symbol]) -> set[sp.Symbol]:
+        """The causes, and each definition and concentration that follows one of them."""
+        followers = defaultdict(list)
+        for x, value in self.definitions.items():
+            for cause in value.free_symbols:
+                followers[cause].append(x)
+        for x in self.species - self.definitions.keys():
+            followers[self._volume(x)].append(x)
+        found, pending = set(), list(causes)
+        while pending:
+            found.add(x := pending.pop())
+            pending += followers.pop(x, ())
+        return found
+
+    def _balance(self) -> None:
+        """Reactions change amounts. Where a compartment varies, the amount is the state."""
+        jumping = self._moved_by(self._set_by_events)
+        causes = [self.time, *self.rates, *self._flows, *self._rates_of.values()]
+        varying = jumping | self._moved_by(causes)
+        for x in [x for x in self._elements if x in self.species and x not in self.definitions]:
+            volume, state = self._volume(x), x
+            if x in self.rates and volume in jumping:
+                problem = f"'{x}' has a rate rule, and an event resizes its compartment."
+                raise UnusableError(self._elements[x], problem)
+            if volume in varying and x not in self.rates:
+                state = self._follow_amount(x, volume)
+            if x in self._flows:
+                per = volume if state == x else 1
+                self.rates[state] = sp.Add(*(flow / per for flow in self._flows[x]))
+
+    def _follow_amount(self, x: sp.Symbol, volume: sp.Symbol) -> sp.Symbol:
+        amount = self._start(x) * volume
+        # A constant species that the file gives by amount has that symbol already.
+        if not (amount.is_Symbol and amount.name not in self._symbols):
+            self._starts[amount := self._helper(x, "amount")] = self._start(x) * volume
+        self.species.add(amount)
+        self._amounts[x], self.definitions[x] = amount, amount / volume
+        for change in self.changes:
+            if x in change.sets:
+                if volume in self._moved_by(change.sets):
+                    problem = f"the event {change.name!r} sets both '{x}' and its compartment."
+                    raise UnusableError(change.element, problem)
+                change.sets[amount] = change.sets.pop(x) * volume
+                self._set_by_events.add(amount)
+        return amount
+
+    def _rate_of(self, x: sp.Symbol) -> sp.Expr:
+        if x == self.time:
+            return sp.S.One
+        if x not in self._rates_of:
+            self._rates_of[x] = self._helper(x, "rate")
+        return self._rates_of[x]
+
+    def _define_rates_of(self) -> None:
+        def rate(x: sp.Symbol) -> sp.Expr:
+            if x in self._amounts:
+                return (rate(self._amounts[x]) - x * rate(self._volume(x))) / self._volume(x)
+            if x in self.definitions:
+                problem = f"rateOf needs the rate of '{x}', which an assignment determines."
+                raise UnusableError(self._elements[x], problem)
+            return self.rates.get(x, sp.S.Zero)
+
+        self.definitions |= {name: rate(x) for x, name in self._rates_of.items()}
+
+    def _sorted(self, formulas: Formulas) -> list[sp.Symbol]:
+        """Each after those that it uses. Written out in full, they must be of a workable size."""
+        uses = {x: sorted(f.free_symbols & formulas.keys(), key=str) for x, f in formulas.items()}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            loop = error.args[1]
+            problem = f"the formulas are circular: {' needs '.join(map(str, loop[::-1])):.200}."
+            raise UnusableError(self._elements[loop[0]], problem) from None
+        sizes: dict[sp.Symbol, int] = {}
+        for x in order:
+            sizes[x] = sum(sizes.get(part, 1) for part in sp.preorder_traversal(formulas[x]))
+            if sizes[x] > MAX_SIZE:
+                raise UnusableError(self._elements[x], TOO_LONG)
+        if sum(sizes.values()) > MAX_SIZE:
+            raise UnusableError(self._model, TOO_LONG)
+        return order
+
+    def _order_definitions(self) -> None:
+        self.definitions = {x: self.definitions[x] for x in self._sorted(self.definitions)}
+
+    def _start(self, x: sp.Symbol) -> sp.Expr:
+        if x not in self._starts:
+            raise UnusableError(self._elements[x], f"'{x}' has no value.")
+        return self._starts[x]
+
+    def _settle(self) -> None:
+        """Write each value at time 0 in terms of the constants."""
+        fixed = [x for x in self._elements if x not in self.rates and x not in self.definitions]
+        # A count of events is no constant, for the user to choose.
+        counts = {x for change in self.changes for x, new in change.sets.items() if new == x + 1}
+        for x in fixed:
+            start = self._starts.get(x, sp.nan)
+            if start.is_Number and start.is_finite and not (x in counts and start == 0):
+                self.constants[x] = float(start)
+        formulas = self.definitions | self._starts
+        used = [*formulas.values(), *self.rates.values(), *self.constraints]
+        used += [part for x in self.changes for part in (x.when, *x.sets, *x.sets.values())]
+        needed = {*self.rates, *symbols_in(used)} - {self.time}
+        for x in sorted(needed - formulas.keys(), key=str):
+            self._start(x)
+
+        then: Formulas = {self.time: sp.S.Zero}
+        steady = self.constants.keys() - self._set_by_events
+        for x in self._sorted(formulas):
+            if x in self.constants:
+                continue
+            value = formulas[x].xreplace(then)
+            if x in self.definitions or x in self.rates:
+                if x in self.definitions and self.definitions[x].free_symbols <= steady:
+                    steady.add(x)
+            elif value.free_symbols <= steady and x not in self._set_by_events:
+                self.definitions[x] = value
+                steady.add(x)
+            else:  # a definition would go on following what an event sets
+                self.rates[x] = sp.S.Zero
+            if x not in steady:
+                then[x] = value
+        self.rates = {x: self.rates[x] for x in self._elements if x in self.rates}
+        self.initial = {x: then[x] for x in self.rates}
+
+
+def _id(element: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name := element.getId(), re.ASCII):
+        raise UnusableError(element, f"the {element.getElementName()} has no valid id.")
+    return str(name)
+
+
+def _value(element: Any) -> float:
+    """The number that the file gives, or NaN."""
+    for kind in ("InitialAmount", "InitialConcentration", "Size", "Value", "Stoichiometry"):
+        if hasattr(element, f"isSet{kind}") and getattr(element, f"isSet{kind}")():
+            return float(getattr(element, f"get{kind}")())
+    return math.nan

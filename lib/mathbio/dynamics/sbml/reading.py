@@ -1,0 +1,111 @@
+"""From an SBML file to a `Model` and its setting."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from mathbio.dynamics.events import Event
+from mathbio.dynamics.model import Model
+from mathbio.dynamics.sbml.document import UnusableError, read_document, refusals, require_flat
+from mathbio.dynamics.sbml.equations import Equations, Formulas
+from mathbio.dynamics.sbml.names import name_of
+from mathbio.dynamics.sbml.positivity import NON_NEGATIVE, REAL, ranges_of
+from mathbio.dynamics.sbml.triggers import Schedule
+from mathbio.dynamics.symbols import Parameter, Variable
+from mathbio.dynamics.system import System
+from mathbio.errors import unknown
+
+LIMITS = {"species": 500, "reactions": 2000, "rules": 2000, "parameters": 5000, "events": 100}
+
+
+class Reading(NamedTuple):
+    model: Model
+    setting: dict[str, float]
+    title: str
+
+
+def read(path: str | Path, ranges: Mapping[str, str]) -> Reading:
+    document = read_document(path)
+    with refusals(str(path)):
+        _require_readable(document)
+        equations = Equations(document.getModel())
+        model = _model(equations, _symbols(equations, ranges))
+    setting = {x.name: value for x, value in equations.constants.items()}
+    return Reading(model, setting, name_of(document.getModel()))
+
+
+def _require_readable(document: Any) -> None:
+    model, spaces = document.getModel(), document.getNamespaces()
+    if document.getLevel() < 2:
+        raise UnusableError(document, "SBML Level 1 is not read. Convert it to Level 2 or 3.")
+    require_flat(model)
+    for k in range(spaces.getNumNamespaces() if document.getLevel() > 2 else 0):
+        package, address = spaces.getPrefix(k), spaces.getURI(k)
+        if package and "/comp/" not in address and document.getPackageRequired(address):
+            raise UnusableError(document, f"the model requires the package {package!r}.")
+    for kind, most in LIMITS.items():
+        if (count := getattr(model, f"getNum{kind.title()}")()) > most:
+            raise UnusableError(model, f"it has {count:,} {kind}, and the limit is {most:,}.")
+    if not (model.getNumSpecies() or model.getNumParameters() or model.getNumCompartments()):
+        raise UnusableError(model, "the model has no species, parameter or compartment.")
+
+
+def _symbols(equations: Equations, chosen: Mapping[str, str]) -> Formulas:
+    """For each plain symbol, one with its meaning, range and LaTeX."""
+    ranges = {x.name: within for x, within in ranges_of(equations).items()}
+    for name, within in chosen.items():
+        if str(name) not in ranges:
+            raise unknown("state or parameter", str(name), ranges)
+        ranges[str(name)] = within
+    ranges[equations.time.name] = NON_NEGATIVE
+    return {
+        x: (Parameter if x in equations.constants else Variable)(
+            x.name, equations.names.meanings[x], ranges.get(x.name, REAL), latex=latex
+        )
+        for x, latex in equations.names.latex().items()
+    }
+
+
+def _model(equations: Equations, symbols: Formulas) -> Model:
+    def final(formulas: Formulas) -> Formulas:
+        return {symbols[x]: formula.xreplace(symbols) for x, formula in formulas.items()}
+
+    def memory(name: str, meaning: str) -> sp.Symbol:
+        plain = equations.names.fresh(name, meaning)
+        x = Variable(plain.name, meaning, REAL, latex=equations.names.latex()[plain])
+        rates[x] = initial[x] = sp.S.Zero
+        return x
+
+    rates, initial, time = final(equations.rates), final(equations.initial), symbols[equations.time]
+    definitions = final(equations.definitions)
+    changes = [
+        replace(change, when=change.when.xreplace(symbols), sets=final(change.sets))
+        for change in equations.changes
+    ]
+    names: set[str] = set()
+    for change in changes:  # a trajectory lists its events by name
+        while change.name in names:
+            change.name += "_"
+        names.add(change.name)
+    smooth = System(rates, definitions=definitions, initial=initial, time=time)
+    schedule = Schedule(changes, smooth, memory)
+    events = schedule.events + [
+        Event(f"constraint {k} fails", ~constraint.xreplace(symbols))
+        for k, constraint in enumerate(equations.constraints, 1)
+    ]
+    if not rates:  # a Model needs a state before it can be followed in time
+        rates[memory("clock", "time that has passed")] = sp.S.One
+    used = [*rates.values(), *definitions.values(), *(event.when for event in events)]
+    used += [value for change in changes for value in change.sets.values()]
+    return Model(
+        rates,
+        definitions=definitions,
+        initial=initial,
+        events=events,
+        pulses=schedule.pulses,
+        time=time if any(x.has(time) for x in used) else None,
+        parameters=[symbols[x] for x in equations.constants],
+    )
