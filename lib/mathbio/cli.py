@@ -87,6 +87,7 @@ def parser() -> Parser:
 
     sub = command(_new, "start a chapter of your own, as NAME.ipynb in this folder")
     sub.add_argument("name", metavar="NAME", help="letters, digits, _ and -")
+    sub.add_argument("--from", dest="sbml", type=Path, metavar="FILE", help="an SBML model")
 
     sub = command(_build, "execute the chapters that changed, and write the site to DIR/html")
     _add_building(sub)
@@ -168,7 +169,7 @@ def _export(arguments: argparse.Namespace) -> None:
 def _new(arguments: argparse.Namespace) -> None:
     from mathbio.publish.new import new
 
-    path = new(arguments.name)
+    path = new(arguments.name, arguments.sbml)
     print(path)
     print(f"Open it in JupyterLab, or try: mathbio run {path}", file=sys.stderr)
 

@@ -26,12 +26,20 @@ def _checked(name: str) -> str:
     return name
 
 
-def new(name: str) -> Path:
-    """Write `name`.ipynb in the current folder, unless something has that name already."""
+def new(name: str, sbml: Path | None = None) -> Path:
+    """Write `name`.ipynb in the current folder, unless something has that name already.
+
+    Its model is a textbook example, or the one in an `sbml` file.
+    """
     name = _checked(name)
-    notebook = catalogue.Source(TEMPLATE).read()
-    for cell in notebook.cells:
-        cell.source = cell.source.replace(TEMPLATE.stem, name)
+    if sbml is None:
+        notebook = catalogue.Source(TEMPLATE).read()
+        for cell in notebook.cells:
+            cell.source = cell.source.replace(TEMPLATE.stem, name)
+    else:
+        from mathbio.publish.from_sbml import chapter_from  # libSBML is slow to load
+
+        notebook = chapter_from(sbml, name)
     path = Path(f"{name}.ipynb")
     try:
         with path.open("xb") as file:
