@@ -22,7 +22,7 @@ from mathbio.dynamics.numeric import (
     look_up,
 )
 from mathbio.dynamics.switches import CORNERS, Switches, first_jump
-from mathbio.dynamics.symbols import range_of
+from mathbio.dynamics.symbols import Derived, range_of
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError
 
@@ -119,7 +119,11 @@ class CompiledModel:
         return periods
 
     def parameter_values(self, setting: Setting) -> list[float]:
-        return _checked(self.model.parameters, flattened(by_name(setting)))
+        values = flattened(by_name(setting))
+        for x, formula in self.model.definitions.items():
+            if isinstance(x, Derived) and x.name in values:
+                raise InputError(f"{x} cannot be set: the model defines it as {formula!s:.200}.")
+        return _checked(self.model.parameters, values)
 
     def start_values(self, setting: Setting, start: Setting) -> list[float]:
         given = flattened(by_name(start))

@@ -68,6 +68,12 @@ class Variable(Quantity):
         return super().__new__(cls, name, meaning, within, **options)
 
 
+class Derived(Variable):
+    """A definition that passes for a constant, so that a setting might wrongly give it a value."""
+
+    __slots__ = ()
+
+
 # SymPy's printers choose a method by the name of the class, and have a Variable of their own.
 Variable.__name__ = "VariableSymbol"
 

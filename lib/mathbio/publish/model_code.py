@@ -106,6 +106,7 @@ class ModelCode:
         if model.time is not None:
             parts.append(f"time={self._variables[model.time]}")
         formulas = [*model.equations.values(), *model.definitions.values(), *model.initial.values()]
+        formulas += [x for _, _, when, sets in events + pulses for x in (when, *sets.values())]
         used = set().union(*(x.free_symbols for x in formulas))
         if spare := [self._variables[x] for x in model.parameters if x not in used]:
             parts.append(listing("parameters=[", spare, "]"))

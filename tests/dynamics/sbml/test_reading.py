@@ -45,6 +45,8 @@ def test_a_setting_acts_as_editing_the_file_does(sbml):
     edited = written(5, 2, 7).agrees()
     for name in ["A", "B", "E", "sum", "free", "go", "double", "cell"]:
         assert changed[name] == approx(edited[name])
+    with pytest.raises(InputError, match="E cannot be set: the model defines it as E_amount/cell"):
+        model.simulate(setting | {"E": 2}, 3)
 
 
 @pytest.mark.parametrize("rule", ["rates", "rules"])

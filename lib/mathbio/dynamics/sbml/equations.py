@@ -54,6 +54,7 @@ class Equations:
         self._starts: Formulas = {}
         """Values at time 0, in terms of other values then."""
         self._rates_of: dict[sp.Symbol, sp.Symbol] = {}
+        self._given: set[sp.Symbol] = set()
         self._amounts: dict[sp.Symbol, sp.Symbol] = {}
         self._flows: dict[sp.Symbol, list[sp.Expr]] = defaultdict(list)
 
@@ -202,7 +203,7 @@ class Equations:
             self._starts[x] = number(value) * scale
             # What the file gives stays a constant, and the id's value follows the compartment.
             if scale != 1 and not (x in self._flows or x in self.rates or x in self._set_by_events):
-                given = self._helper(x, kind)
+                self._given.add(given := self._helper(x, kind))
                 self._starts[given], self._starts[x] = number(value), given * scale
 
     def _helper(self, x: sp.Symbol, kind: str) -> sp.Symbol:
@@ -239,11 +240,12 @@ class Equations:
             if x in self._flows:
                 per = volume if state == x else 1
                 self.rates[state] = sp.Add(*(flow / per for flow in self._flows[x]))
+        self.species |= self._given
 
     def _follow_amount(self, x: sp.Symbol, volume: sp.Symbol) -> sp.Symbol:
         amount = self._start(x) * volume
         # A constant species that the file gives by amount has that symbol already.
-        if not (amount.is_Symbol and amount.name not in self._symbols):
+        if amount not in self._given:
             self._starts[amount := self._helper(x, "amount")] = self._start(x) * volume
         self.species.add(amount)
         self._amounts[x], self.definitions[x] = amount, amount / volume

@@ -14,7 +14,7 @@ from mathbio.dynamics.sbml.equations import Equations, Formulas
 from mathbio.dynamics.sbml.names import name_of
 from mathbio.dynamics.sbml.positivity import NON_NEGATIVE, REAL, ranges_of
 from mathbio.dynamics.sbml.triggers import Schedule
-from mathbio.dynamics.symbols import Parameter, Variable
+from mathbio.dynamics.symbols import Derived, Parameter, Quantity, Variable
 from mathbio.dynamics.system import System
 from mathbio.errors import unknown
 
@@ -61,8 +61,10 @@ def _symbols(equations: Equations, chosen: Mapping[str, str]) -> Formulas:
             raise unknown("state or parameter", str(name), ranges)
         ranges[str(name)] = within
     ranges[equations.time.name] = NON_NEGATIVE
+    kinds: dict[sp.Symbol, type[Quantity]] = dict.fromkeys(equations.constants, Parameter)
+    kinds |= dict.fromkeys(equations.definitions, Derived)
     return {
-        x: (Parameter if x in equations.constants else Variable)(
+        x: kinds.get(x, Variable)(
             x.name, equations.names.meanings[x], ranges.get(x.name, REAL), latex=latex
         )
         for x, latex in equations.names.latex().items()
