@@ -48,6 +48,9 @@ class _ArrayPrinter(SciPyPrinter):
         # SymPy's 15 digits would move a threshold such as 1/3 off its own value.
         return repr(float(number))
 
+    def _print_ComplexInfinity(self, _: sp.Expr) -> str:
+        return self._print(sp.nan)  # it may stand in a case that is not taken
+
     def _print_factorial(self, call: sp.factorial) -> str:
         return self._print(sp.gamma(call.args[0] + 1))  # Python's own takes no float
 

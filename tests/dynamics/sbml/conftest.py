@@ -130,6 +130,9 @@ def follows_roadrunner(path, until, within):
             names[x.getId()] = f"[{x.getId()}]"
         if not (x.isSetInitialAmount() or x.isSetInitialConcentration() or x.getId() in known):
             del names[x.getId()]  # it has no value, and nothing needs one
+    for x in file.getListOfCompartments():
+        if not (x.isSetSize() or x.getId() in known):
+            del names[x.getId()]
     runner = roadrunner.RoadRunner(text)
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-17
     runner.integrator.maximum_num_steps = 10**6
