@@ -27,6 +27,17 @@ def test_pulses_that_coincide():
         assert elsewhere(model.to_sbml({}), [x], [0, 14.5])[-1] == approx([59.2659], abs=1e-4)
 
 
+def test_an_event_that_a_pulse_causes_waits_for_its_turn():
+    model = Model(
+        {x: 0, y: 0, clock: 1},
+        initial={x: 1, y: 1, clock: 0},
+        pulses=[Pulse("up", 0.2, {x: x + 1}), Pulse("down", 0.6, {x: x / 8})],
+        events=[Event("timed", clock > 0.6, {y: y + 1}), Event("caused", x > 3.5, {y: 3 * y})],
+    )
+    assert model.simulate({}, 0.7).final == approx({"x": 0.5, "y": 6, "clock": 0.7})
+    assert elsewhere(model.to_sbml({}), [x, y], [0, 0.7])[-1] == approx([0.5, 6])
+
+
 def test_the_start_follows_a_parameter_that_is_changed_in_the_file():
     model = Model({x: -x}, initial={x: x0})
     for start, expected in [(None, 5), ({x: 2}, 2)]:

@@ -11,7 +11,6 @@ import sympy as sp
 
 from mathbio.dynamics.events import Event, Pulse
 from mathbio.dynamics.field import UNDEFINED, Field
-from mathbio.dynamics.guards import Guards, Mask
 from mathbio.dynamics.numeric import (
     Array,
     Setting,
@@ -21,7 +20,8 @@ from mathbio.dynamics.numeric import (
     flattened,
     look_up,
 )
-from mathbio.dynamics.switches import CORNERS, Switches, first_jump
+from mathbio.dynamics.stepping.guards import Guards, Mask
+from mathbio.dynamics.stepping.switches import CORNERS, Switches, first_jump
 from mathbio.dynamics.symbols import Derived, range_of
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError

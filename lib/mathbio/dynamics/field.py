@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.algebra.calculus import slope
 from mathbio.dynamics.numeric import Array, compile_function
 
 UNDEFINED = (ArithmeticError, ValueError, TypeError)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.integrate import LSODA, OdeSolution, Radau
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.course import INSTANT, SMOOTH, Course
-from mathbio.dynamics.crossings import Crossing, Steps, Watch, root, too_long
 from mathbio.dynamics.field import UNDEFINED, Field
 from mathbio.dynamics.numeric import Array, Setting
-from mathbio.dynamics.switches import Switch
-from mathbio.dynamics.troughs import FAINT, RELATIVE_TOLERANCE, Tolerances, Unresolved
+from mathbio.dynamics.stepping.course import INSTANT, SMOOTH, Course
+from mathbio.dynamics.stepping.crossings import Crossing, Steps, Watch, root, too_long
+from mathbio.dynamics.stepping.switches import Switch
+from mathbio.dynamics.stepping.troughs import FAINT, RELATIVE_TOLERANCE, Tolerances, Unresolved
 from mathbio.errors import InputError, SolverError
 
 NOISE = 1e-12  # of the largest starting value: how far below zero a state may stray

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from mathbio.dynamics import stability
+from mathbio.dynamics.algebra import stability
 from mathbio.dynamics.events import Equations
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Array, Setting, by_name, compile_function, evaluate, look_up

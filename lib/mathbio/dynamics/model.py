@@ -7,7 +7,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from mathbio.dynamics import closed_forms, generations, reproduction, stability, steady, trajectory
+from mathbio.dynamics import steady, trajectory
+from mathbio.dynamics.algebra import closed_forms, stability
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.events import Equations, Event, Pulse
 from mathbio.dynamics.latex import latex
@@ -16,6 +17,7 @@ from mathbio.dynamics.rest import continuation
 from mathbio.dynamics.rest.bifurcations import Bifurcations, bifurcations
 from mathbio.dynamics.rest.equilibria import Equilibria, all_equilibria
 from mathbio.dynamics.rest.family import Balance
+from mathbio.dynamics.spread import generations, reproduction
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError
 

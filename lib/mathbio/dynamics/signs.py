@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from mathbio.dynamics.polynomials import TooLarge, ratio
+from mathbio.dynamics.algebra.polynomials import TooLarge, ratio
 from mathbio.dynamics.ranges import Range
 from mathbio.dynamics.symbols import range_of
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.course import Course
-from mathbio.dynamics.crossings import root
 from mathbio.dynamics.field import UNDEFINED
 from mathbio.dynamics.integration import Integrator, Leg
 from mathbio.dynamics.numeric import Array, Setting
+from mathbio.dynamics.stepping.course import Course
+from mathbio.dynamics.stepping.crossings import root
 from mathbio.errors import InputError, SolverError
 
 HORIZON = 1e16  # at a threshold a solution settles like 1/t, so the horizon must be long

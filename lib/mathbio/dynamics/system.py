@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.algebra.calculus import slope
 from mathbio.dynamics.events import Equations, Event, Pulse, sympified
 from mathbio.errors import InputError, unknown
 

@@ -14,7 +14,7 @@ from mathbio.dynamics.integration import MAX_EVALUATIONS, Integrator
 from mathbio.dynamics.numeric import Array, Setting, evaluate, vectorised
 from mathbio.dynamics.ranges import Range, whole_number
 from mathbio.dynamics.search import Optimum, maximise
-from mathbio.dynamics.switches import JUMPS
+from mathbio.dynamics.stepping.switches import JUMPS
 from mathbio.errors import InputError, SolverError
 
 

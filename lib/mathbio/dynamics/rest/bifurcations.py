@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from mathbio.dynamics.elimination import Effort
+from mathbio.dynamics.algebra.elimination import Effort
 from mathbio.dynamics.numeric import Array, Setting
 from mathbio.dynamics.ranges import Range
 from mathbio.dynamics.rest.continuation import Branch, branch_of

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from mathbio.dynamics import closed_forms
+from mathbio.dynamics.algebra import closed_forms
+from mathbio.dynamics.algebra.elimination import Effort
+from mathbio.dynamics.algebra.polynomials import exact, factored
 from mathbio.dynamics.deadline import in_time
-from mathbio.dynamics.elimination import Effort
 from mathbio.dynamics.numeric import Array, Setting
-from mathbio.dynamics.polynomials import exact, factored
 from mathbio.dynamics.rest.family import Balance, Family
 from mathbio.dynamics.rest.hunt import Hunt, NotIsolated, distinct
-from mathbio.dynamics.switches import first_jump
+from mathbio.dynamics.stepping.switches import first_jump
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError
 

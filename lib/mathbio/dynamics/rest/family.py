@@ -50,7 +50,9 @@ class Balance(CompiledModel):
         return self.model.symbol(name)
 
     def require_plain(self, wanted: str) -> None:
-        if changes := [x.name for x in self.source.pulses] + [x.name for x in self.source.events]:
+        if changes := [x.name for x in self.source.pulses] + [
+            x.name for x in self.source.events if x.sets or x.stops
+        ]:
             raise InputError(
                 f"The pulse or event {changes[0]!r} changes the model as it runs, so its"
                 f" {wanted} cannot be found. Give the equations without it."

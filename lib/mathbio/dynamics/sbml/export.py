@@ -1,14 +1,15 @@
 """A model as SBML Level 3, for other simulators."""
 
 import re
+from itertools import compress
 from typing import Any
 
 import libsbml
 import sympy as sp
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.events import Pulse
 from mathbio.dynamics.numeric import Setting, by_name, flattened
+from mathbio.dynamics.stepping.switches import JUMPS
 from mathbio.errors import InputError
 
 FUNCTIONS = {name: name for name in ("exp", "floor", "ceiling", "factorial")}
@@ -18,7 +19,7 @@ for _name in ("sin", "cos", "tan", "sec", "csc", "cot"):
 FUNCTIONS |= {"log": "ln", "Abs": "abs", "Max": "max", "Min": "min", "Pow": "pow"}
 FUNCTIONS |= {"And": "and", "Or": "or", "Not": "not", "Xor": "xor"}
 RESERVED = {"time", "pi", "exponentiale", "true", "false", "inf", "infinity", "nan", "avogadro"}
-HEAD_START = 1e-12  # of the time, by which a pulse is put ahead of what is to follow it
+HEAD_START = 4e-13  # of the time, by which pulses come early, before a clock can reach theirs
 
 
 def _formula(x: Any, ids: dict[sp.Symbol, str]) -> str:
@@ -145,14 +146,36 @@ def to_sbml(system: CompiledModel, setting: Setting, start: Setting, name: str) 
 
 
 def _write_changes(writer: _Writer, system: CompiledModel) -> None:
-    """Each event and pulse counts itself, and so knows when it is next due."""
-    time = system.variables[-1]
-    for k, change in enumerate(system.changes):
-        count, rank = sp.Dummy(f"{change.name}_count"), len(system.changes) - k
+    """Each event and pulse counts itself, and so knows when it is next due.
+
+    Priorities order only what is exactly simultaneous, and rounding parts 3 × 0.1 from 0.3. So the
+    first pulse of an instant triggers everything else that is within rounding of its time.
+    """
+    model, time = system.model, system.variables[-1]
+    counts = [sp.Dummy(f"{change.name}_count") for change in system.changes]
+    for count in counts:
         writer.parameter(count, 0, constant=False)
-        if isinstance(change, Pulse):
-            # Rounding parts 3 × 0.1 from 0.3, and priorities order only what is simultaneous.
-            when = (count + 1) * change.every * (1 - rank * HEAD_START) <= time
-        else:
-            when = change.when & (count < sp.S.Half)
-        writer.event(change.name, when, {**change.sets, count: count + 1}, rank)
+    dues = [(count + 1) * pulse.every for count, pulse in zip(counts, model.pulses, strict=False)]
+    pulsing = sp.Or(*(due * (1 - HEAD_START) <= time for due in dues))
+    triggers = [
+        (due * (1 - 2 * HEAD_START) <= time) & pulsing if dues[1:] else pulsing for due in dues
+    ]
+    clocks = [x for x in compress(model.states, system.guards.uniform) if model.rates[x] != 0]
+    ahead = {x: x + 2 * HEAD_START * time * model.rates.get(x, 1) for x in (time, *clocks)}
+    for k, event in enumerate(model.events):
+        when, written = event.when, model.expand(event.when)
+        later = [x.when for x in model.events[k + 1 :] if isinstance(x.when, sp.Le | sp.Ge)]
+        rivalled = any(x.free_symbols & when.free_symbols for x in later)
+        if (
+            isinstance(when, sp.Lt | sp.Gt)
+            and rivalled
+            and not (written.gts - written.lts).has(*JUMPS)
+        ):
+            # A simulator may land on the level itself, where a later >= would go first.
+            rising = model.derivative(when.gts - when.lts) > 0
+            when |= sp.And(when.gts >= when.lts, rising, time > 0, ~pulsing)
+        if written.has(*ahead):
+            when |= written.xreplace(ahead) & pulsing
+        triggers.append(when & (counts[len(dues) + k] < sp.S.Half))
+    for k, (change, count) in enumerate(zip(system.changes, counts, strict=True)):
+        writer.event(change.name, triggers[k], {**change.sets, count: count + 1}, len(counts) - k)

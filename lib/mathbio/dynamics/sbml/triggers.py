@@ -85,9 +85,9 @@ class Schedule:
         setters = [change, *(x for x in self._changes if used & x.sets.keys())]
         return not used & self._flowing and all(test.xreplace(x.sets) == sp.false for x in setters)
 
-    def _moment(self, change: Change) -> sp.Expr | None:
+    def _moment(self, trigger: sp.Basic) -> sp.Expr | None:
         """The time at which a trigger such as t > 3 turns."""
-        when, time = self._system.expand(change.when), self._system.time
+        when, time = self._system.expand(trigger), self._system.time
         if isinstance(when, Relational) and time in when.args:
             return when.rhs if when.lhs == time else when.lhs
         return None
@@ -96,7 +96,7 @@ class Schedule:
         """What the events that may fall due together with this one set."""
 
         def coincides(other: Change) -> bool:
-            a, b = self._moment(change), self._moment(other)
+            a, b = self._moment(change.when), self._moment(other.when)
             if a is None or b is None or not (a.is_number and b.is_number):
                 return True
             return bool(abs(a - b) <= 1e-9 * abs(a) or max(a, b) <= 0)
@@ -111,7 +111,17 @@ class Schedule:
 
     def _pulse(self, change: Change) -> Pulse | None:
         """A pulse as `to_sbml` writes it: due at (n + 1) intervals, where n counts from 0."""
-        when, due, rank = change.when, self._moment(change), change.priority
+        when, lead = change.when, HEAD_START
+        if isinstance(when, sp.And) and len(when.args) == 2:  # it waits for the first of several
+            when, first = sorted(when.args, key=lambda part: isinstance(part, sp.Or))
+            own = [x for x in first.args if x.free_symbols == when.free_symbols]
+            moments = [self._moment(x) for x in (*own, when)] if isinstance(first, sp.Or) else []
+            if len(moments) != 2 or None in moments:
+                return None
+            lead, ratio = 2 * HEAD_START, sp.cancel(moments[0] / moments[1])  # type: ignore[operator]
+            if not abs(ratio.xreplace(dict.fromkeys(ratio.free_symbols, 1)) - 1) < 3 * HEAD_START:
+                return None
+        due, rank = self._moment(when), change.priority
         if not isinstance(when, sp.Le | sp.Ge) or when.gts != self._system.time or due is None:
             return None
         counts = due.free_symbols & self._varying
@@ -130,7 +140,7 @@ class Schedule:
         ):
             return None
         size, unit = every.as_coeff_Mul()
-        size = float(f"{float(size / (1 - rank * HEAD_START)):.14g}")
+        size = float(f"{float(size / (1 - lead)):.14g}")
         return Pulse(change.name, number(size) * unit, change.sets)
 
 

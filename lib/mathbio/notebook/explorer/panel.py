@@ -12,7 +12,7 @@ import sympy as sp
 from mathbio.dynamics import Map, Model
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Setting, by_name, flattened
-from mathbio.dynamics.switches import SWITCHING
+from mathbio.dynamics.stepping.switches import SWITCHING
 from mathbio.dynamics.symbols import range_of
 from mathbio.errors import InputError, unknown
 from mathbio.notebook.explorer import steps

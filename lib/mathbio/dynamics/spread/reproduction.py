@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from mathbio.dynamics import closed_forms
-from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.algebra import closed_forms
+from mathbio.dynamics.algebra.calculus import slope
+from mathbio.dynamics.algebra.polynomials import TooLarge, exact, factored
 from mathbio.dynamics.deadline import in_time
 from mathbio.dynamics.events import Equations
-from mathbio.dynamics.infections import HINT, Infections
 from mathbio.dynamics.numeric import Array, compile_function
-from mathbio.dynamics.polynomials import TooLarge, exact, factored
 from mathbio.dynamics.signs import possible_signs
-from mathbio.dynamics.spectral import dominant
+from mathbio.dynamics.spread.infections import HINT, Infections
+from mathbio.dynamics.spread.spectral import dominant
 from mathbio.dynamics.symbols import range_of
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, listed

@@ -11,7 +11,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from mathbio.dynamics.field import Field
 from mathbio.dynamics.numeric import Array, compile_function
-from mathbio.dynamics.switches import Switches
+from mathbio.dynamics.stepping.switches import Switches
 from mathbio.errors import SolverError
 
 Mask = NDArray[np.bool_]

@@ -7,11 +7,11 @@ sees what those before it did. An event whose condition has held happens, whatev
 import numpy as np
 
 from mathbio.dynamics.compiled import CompiledModel
-from mathbio.dynamics.crossings import CLEAR, Crossing
 from mathbio.dynamics.field import Field
-from mathbio.dynamics.guards import Mask
 from mathbio.dynamics.numeric import Array
-from mathbio.dynamics.troughs import DEEPEST, RELATIVE_TOLERANCE, Tolerances
+from mathbio.dynamics.stepping.crossings import CLEAR, Crossing
+from mathbio.dynamics.stepping.guards import Mask
+from mathbio.dynamics.stepping.troughs import DEEPEST, RELATIVE_TOLERANCE, Tolerances
 from mathbio.errors import SolverError
 
 INSTANT = 1e-12  # times that differ by a smaller share are one: a clock drifts by about so much

@@ -14,8 +14,8 @@ from functools import cached_property
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components, subsets
 
-from mathbio.dynamics.calculus import slope
-from mathbio.dynamics.polynomials import exact, monomials
+from mathbio.dynamics.algebra.calculus import slope
+from mathbio.dynamics.algebra.polynomials import exact, monomials
 from mathbio.dynamics.signs import possible_signs
 from mathbio.errors import InputError
 

@@ -8,7 +8,7 @@ import flint
 import numpy as np
 import sympy as sp
 
-from mathbio.dynamics.polynomials import factored
+from mathbio.dynamics.algebra.polynomials import factored
 
 
 class spectral_radius(sp.Function):

@@ -15,7 +15,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
-from mathbio.dynamics.polynomials import exact
+from mathbio.dynamics.algebra.polynomials import exact
 from mathbio.errors import InputError
 
 CORNERS = (sp.Abs, sp.Max, sp.Min)

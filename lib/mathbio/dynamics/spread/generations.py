@@ -15,16 +15,16 @@ import sympy as sp
 from scipy.linalg import expm
 
 from mathbio.dynamics import steady
-from mathbio.dynamics.calculus import slope
+from mathbio.dynamics.algebra.calculus import slope
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.events import Equations, Pulse
 from mathbio.dynamics.field import Field
-from mathbio.dynamics.infections import HINT, Infections
 from mathbio.dynamics.integration import Integrator
 from mathbio.dynamics.numeric import Array, Setting, compile_function, evaluate
 from mathbio.dynamics.ranges import Range
-from mathbio.dynamics.reproduction import infected_states, omitted
 from mathbio.dynamics.search import threshold
+from mathbio.dynamics.spread.infections import HINT, Infections
+from mathbio.dynamics.spread.reproduction import infected_states, omitted
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, listed
 
@@ -241,8 +241,8 @@ class _Outbreak:
         if period is not None:
             return self._seasonal(self._run(state, period), period, new, growth)
 
-        rates = [self._rates[x].xreplace(self._none) for x in (*self.hosts, *self.cases)]
-        flows = compile_function(self._arguments, rates)
+        changes = [self._rates[x].xreplace(self._none) for x in (*self.hosts, *self.cases)]
+        flows = compile_function(self._arguments, changes)
         shifted = state * (1 - 0.1 / np.arange(1, len(state) + 1))
         here, beside = (np.array(flows([*x, 0.0, *self.parameters])) for x in (state, shifted))
         if (moving := np.abs(here) > 1e-7 * np.abs(beside - here).max()).any():

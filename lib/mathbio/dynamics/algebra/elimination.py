@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from mathbio.dynamics.polynomials import TooLarge, factors, real_roots
+from mathbio.dynamics.algebra.polynomials import TooLarge, factors, real_roots
 from mathbio.errors import SolverError
 
 Solution = dict[sp.Symbol, sp.Expr]

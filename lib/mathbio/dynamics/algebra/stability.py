@@ -3,11 +3,11 @@
 import numpy as np
 import sympy as sp
 
+from mathbio.dynamics.algebra.elimination import vanishes
+from mathbio.dynamics.algebra.polynomials import TooLarge, factored
 from mathbio.dynamics.deadline import in_time
-from mathbio.dynamics.elimination import vanishes
 from mathbio.dynamics.events import Equations
 from mathbio.dynamics.numeric import compile_function
-from mathbio.dynamics.polynomials import TooLarge, factored
 from mathbio.dynamics.rest.conservation import conserved
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from mathbio.dynamics.deadline import in_time
-from mathbio.dynamics.elimination import (
+from mathbio.dynamics.algebra.elimination import (
     Effort,
     NoClosedForm,
     Solution,
@@ -15,11 +14,12 @@ from mathbio.dynamics.elimination import (
     solutions,
     vanishes,
 )
+from mathbio.dynamics.algebra.polynomials import TooLarge, exact, factored, monomials
+from mathbio.dynamics.deadline import in_time
 from mathbio.dynamics.events import Equations
-from mathbio.dynamics.polynomials import TooLarge, exact, factored, monomials
 from mathbio.dynamics.proofs import decide_positive
 from mathbio.dynamics.signs import possible_signs
-from mathbio.dynamics.switches import CORNERS, STAIRS, first_jump
+from mathbio.dynamics.stepping.switches import CORNERS, STAIRS, first_jump
 from mathbio.dynamics.system import System
 from mathbio.errors import InputWarning, SolverError
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mathbio.dynamics.guards import Mask
 from mathbio.dynamics.numeric import Array
+from mathbio.dynamics.stepping.guards import Mask
 from mathbio.errors import SolverError
 
 RELATIVE_TOLERANCE = 1e-11

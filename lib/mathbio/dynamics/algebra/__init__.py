@@ -1,0 +1,1 @@
+"""Exact algebra that is complete and bounded in time, where SymPy's is neither."""
