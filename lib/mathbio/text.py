@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import keyword
+import unicodedata
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -59,3 +61,10 @@ def read_text(path: Path, *, max_bytes: int, unzip: bool = False) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or cp932. Save it as UTF-8.")
+
+
+def python_name(name: str) -> str:
+    """How code spells a name: `lambda_` for lambda, `k_on` for k.on, and most as they are."""
+    name = unicodedata.normalize("NFKC", name)  # as Python does, so that a micro sign is a mu
+    name = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in name)
+    return f"{name}_" if keyword.iskeyword(name) else name if name.isidentifier() else f"_{name}"

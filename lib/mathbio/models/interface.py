@@ -14,6 +14,7 @@ from mathbio.data import naming, prefectures
 from mathbio.dynamics import Parameter
 from mathbio.dynamics.ranges import Range
 from mathbio.errors import InputError, unknown
+from mathbio.text import python_name
 
 MAX_DEPTH = 20
 TOO_DEEP = f"lists and mappings may be nested at most {MAX_DEPTH} deep."
@@ -224,6 +225,10 @@ class Interface:
         self.results = dict(results)
         self._together = together
         self._datasets = datasets
+        self.variables: dict[str, str] = {}  # each parameter's name, by its spelling in code
+        for x in self.parameters:
+            if (other := self.variables.setdefault(python_name(x), x)) != x:
+                raise InputError(f"Both {other} and {x} are {python_name(x)} in code. Rename one.")
 
     def files(self, setting: Mapping[str, Any]) -> dict[str, str]:
         """The path of each file of the user's at this setting, by parameter."""

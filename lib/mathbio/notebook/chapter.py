@@ -1,18 +1,23 @@
 """A running chapter: its checked parameters, its results and its claims."""
 
+import cmath
 import math
-from collections.abc import Mapping
-from numbers import Integral
+from collections.abc import Mapping, MutableMapping, Set, ValuesView
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.logic.boolalg import BooleanAtom
 
-from mathbio.errors import ChapterError, InputError
+from mathbio.dynamics import Map, Model
+from mathbio.errors import ChapterError, InputError, listed
 from mathbio.models.interface import Interface
 from mathbio.notebook import evidence
 from mathbio.notebook.claims import Claims
+from mathbio.notebook.leftovers import CheckedSetting, leftover
 from mathbio.notebook.text import cell, escape, table
+from mathbio.text import python_name
 
 SHOWN = 12  # entries of a list that the page shows; the record keeps them all
 
@@ -20,22 +25,28 @@ SHOWN = 12  # entries of a list that the page shows; the record keeps them all
 class Chapter:
     """Checks the notebook's parameters against the `interface`, and keeps them as `setting`.
 
-    The notebook is then free to reuse their names for SymPy symbols.
+    The notebook is then free to reuse their names for SymPy symbols. A parameter of a model that
+    it leaves as a number can still be used as one, but raises `InputError` in a formula.
     """
 
-    def __init__(self, interface: Interface, namespace: Mapping[str, Any]) -> None:
-        values = {name: namespace[name] for name in interface.parameters if name in namespace}
+    def __init__(self, interface: Interface, namespace: MutableMapping[str, Any]) -> None:
+        values = {name: namespace[x] for x, name in interface.variables.items() if x in namespace}
         for name, value in values.items():
             if isinstance(value, sp.Symbol):
                 raise InputError(f"{name} is a symbol by now. Run the parameters cell again first.")
         self.interface = interface
-        self.setting = interface.check(values)
+        self.setting = CheckedSetting(interface.check(values))
+        models = [x for x in namespace.values() if isinstance(x, Model | Map)]
+        for name in values.keys() & {x.name for model in models for x in model.parameters}:
+            namespace[python_name(name)] = leftover(values[name], name)
         self.claims = Claims()
         evidence.start_numbering()
 
     def results(self, **results: Any) -> None:
         """Show the results, and record them with all their digits. `None` is "does not exist"."""
         meanings = self.interface.results
+        spelt = {python_name(name): name for name in meanings if name not in results}
+        results = {x if x in meanings else spelt.get(x, x): value for x, value in results.items()}
         if wrong := sorted(set(results) ^ set(meanings)):
             raise ChapterError(f"These results are missing or not declared: {', '.join(wrong)}.")
         plain = {name: _plain(name, results[name]) for name in meanings}
@@ -50,21 +61,46 @@ class Chapter:
 
 def _plain(name: str, value: Any) -> Any:
     """The value in JSON's own types."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic | sp.MatrixBase | sp.NDimArray):
         value = value.tolist()
+    if isinstance(value, BooleanAtom):
+        return bool(value)
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, Mapping):
         return {str(key): _plain(name, item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range | sp.Tuple | ValuesView):
         return [_plain(name, item) for item in value]
-    if not math.isfinite(value):
+    if isinstance(value, Set | sp.FiniteSet):  # in order, so that every run gives the same
+        items = [_plain(name, item) for item in value]
+        return sorted(items, key=lambda x: (x, "") if isinstance(x, Real) else (math.inf, str(x)))
+    return int(value) if isinstance(value, Integral) else _number(name, value)
+
+
+def _number(name: str, value: Any) -> float | dict[str, float]:
+    if isinstance(value, sp.Basic) and (symbols := sorted(map(str, value.free_symbols))):
+        raise ChapterError(
+            f"The result {name} is a formula in {listed(symbols)}. Give its value, with "
+            "evaluate(formula, setting), or its text, with str(formula)."
+        )
+    try:
+        number = complex(value)
+    except (TypeError, ValueError):
+        raise ChapterError(
+            f"The result {name} holds a value of type {type(value).__name__}, which results.json "
+            "cannot. Give a number, text, True, False or None, or a list or dictionary of those."
+        ) from None
+    if not cmath.isfinite(number):
         raise ChapterError(f"The result {name} is {value}. Give None if it does not exist.")
-    return int(value) if isinstance(value, Integral) else float(value)
+    if abs(number.imag) <= math.ulp(number.real):  # SymPy leaves such a trace on a cubic's roots
+        return number.real
+    return {"real": number.real, "imag": number.imag}
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
+        if [*value] == ["real", "imag"] and all(isinstance(x, float) for x in value.values()):
+            return f"{cell(value['real'])} {'+−'[value['imag'] < 0]} {cell(abs(value['imag']))}i"
         if any(isinstance(item, dict) for item in value.values()):
             return "<br>".join(f"**{escape(key)}** {_shown(item)}" for key, item in value.items())
         return "; ".join(f"{escape(key)}: {_shown(item)}" for key, item in value.items())

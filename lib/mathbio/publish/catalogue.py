@@ -67,6 +67,9 @@ class Source:
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
+        return self._assigned()
+
+    def _assigned(self) -> dict[str, Any]:
         """The values in the `parameters` cell, read without running it."""
         cells = [
             cell

@@ -21,6 +21,8 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
 from mathbio import records
+from mathbio.publish.tidy import tags
+from mathbio.text import python_name
 
 # The matrices here are small, and several kernels share the cores.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -125,6 +127,16 @@ def _watched(kernel: _Kernel, must_stop: Callable[[], bool]) -> Iterator[None]:
         watcher.join()
 
 
+def _place(notebook: nbformat.NotebookNode, reached: list[nbformat.NotebookNode]) -> str:
+    """Where the last cell reached stands in the author's notebook, which lacks papermill's."""
+    own, run = (
+        sum("injected-parameters" in tags(cell) for cell in cells)
+        for cells in (notebook.cells, reached)
+    )
+    start = reached[-1].source.strip().partition("\n")[0]
+    return f" (In cell {len(reached) - (run > own)}, which starts `{start:.60}`.)"
+
+
 def _through_papermill(
     kernel: _Kernel,
     notebook: nbformat.NotebookNode,
@@ -143,7 +155,7 @@ def _through_papermill(
         papermill.execute_notebook(
             path,
             path,
-            parameters=dict(parameters),
+            parameters={python_name(name): value for name, value in parameters.items()},
             kernel_name="python3",
             progress_bar=False,
             km=kernel,
@@ -152,6 +164,7 @@ def _through_papermill(
         )
     except papermill.PapermillExecutionError as failure:
         error = re.sub(r"\x1b\[[\d;]*m", "", f"{failure.ename}: {failure.evalue}")
+        error += _place(notebook, reached[: failure.cell_index + 1])
     except RuntimeError as failure:
         partial = nbformat.NotebookNode(notebook, cells=reached or notebook.cells)
         return Execution(partial, f"The kernel was lost, perhaps for lack of memory: {failure}")

@@ -5,7 +5,9 @@ import copy
 import hashlib
 import io
 import json
+import keyword
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -21,7 +23,7 @@ from mathbio.data import store
 from mathbio.errors import InputError
 from mathbio.publish import catalogue, files
 from mathbio.publish.tidy import tags
-from mathbio.text import read_text
+from mathbio.text import python_name, read_text
 
 if TYPE_CHECKING:
     from mathbio.models.interface import Interface
@@ -62,6 +64,19 @@ def _parse(code: str, label: str) -> ast.Module:
             from IPython.core.inputtransformer2 import TransformerManager
 
             return ast.parse(TransformerManager().transform_cell(code), label)
+
+
+def _keyword_advice(code: str, error: SyntaxError) -> str:
+    """What to write, if the line is at fault only for taking a word of Python's as a name."""
+    line = (error.text or "").strip()
+    for word in filter(keyword.iskeyword, re.findall(r"\w+", line)):
+        try:
+            _parse(code.replace(line, re.sub(rf"\b{word}\b", f"{word}_", line)), "")
+        except SyntaxError as later:
+            if (later.lineno or 0) <= (error.lineno or 0):
+                continue
+        return f'. Python reserves the word {word}: write {word}_ in code, and "{word}" in quotes.'
+    return ""
 
 
 def _binds(tree: ast.AST, name: str) -> bool:
@@ -105,6 +120,7 @@ class OwnChapter(catalogue.Source):
                     trees[label] = _parse(cell.source, label)
                 except SyntaxError as error:
                     line = f" in `{error.text.strip():.80}`" if error.text else ""
+                    line += _keyword_advice(cell.source, error)
                     raise InputError(
                         f"{label}, line {error.lineno}: SyntaxError: {error.msg}{line}"
                     ) from None
@@ -172,21 +188,29 @@ class OwnChapter(catalogue.Source):
     def interface(self) -> "Interface":
         from mathbio.models.interface import Interface
 
-        defaults = self.defaults  # first, so that no code runs from a notebook that is no chapter
+        # Syntax first, and then the defaults, so that no code runs from what is no chapter.
+        _, assigned = self._code, self._assigned()
         interface = self.definitions.get("interface")
         if not isinstance(interface, Interface):
             raise InputError(f"{self.path}: `interface` must be made by Interface(...).")
         for name, parameter in interface.parameters.items():
             if not hasattr(parameter, "check"):
                 raise InputError(f"{self.path}: {name} must be made by Parameter(...).")
-            if name not in defaults:
-                raise InputError(f"{self.path}: {name} has no default in the parameters cell.")
-        if extra := [name for name in defaults if name not in interface.parameters]:
+            if python_name(name) not in assigned:
+                raise InputError(
+                    f"{self.path}: {name} has no default in the parameters cell. "
+                    f"Add a line that starts `{python_name(name)} =`."
+                )
+        if extra := [name for name in assigned if name not in interface.variables]:
             raise InputError(
                 f"{self.path}: {extra[0]} is in the parameters cell, but not in the interface, "
                 f"which has {', '.join(interface.parameters) or 'no parameters'}."
             )
         return interface
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        return {self.interface.variables[x]: value for x, value in self._assigned().items()}
 
     def setting(self, changes: dict[str, Any]) -> dict[str, Any]:
         try:
