@@ -13,9 +13,10 @@ import nbformat
 import pytest
 
 from mathbio import records
-from mathbio.errors import EvidenceError
+from mathbio.errors import EvidenceError, InputError
 from mathbio.notebook import figures
 from mathbio.publish import catalogue, export, kernel, own, tidy
+from mathbio.text import python_name
 
 EQUATION = "r * N * (1 - N / K) - h * N"
 DEFAULT = "h = 0.2  # rate at which a fish is caught"
@@ -49,7 +50,7 @@ def in_process(monkeypatch, shown):
             if cell.cell_type == "code":
                 exec(cell.source, namespace)
             if "parameters" in tidy.tags(cell):
-                namespace |= setting
+                namespace |= {python_name(name): value for name, value in setting.items()}
         outputs = [nbformat.v4.new_output("display_data", **output) for output in shown]
         cells = [nbformat.v4.new_code_cell(outputs=outputs)]
         return kernel.Execution(nbformat.v4.new_notebook(cells=cells))
@@ -138,6 +139,16 @@ def test_moved_renamed_and_given_a_parameter_a_result_and_a_module(mathbio, pape
     [
         (EQUATION, "r N", r"cell \d+, line 6: SyntaxError"),
         ("chapter.claims.show()", "chapter.claims.show(", r"cell \d+, line \d+: SyntaxError"),
+        (DEFAULT, "lambda = 0.2", r"cell 11, line 3: .* write lambda_ in code"),
+        (EQUATION, "lambda * N", r"cell 6, line 6: .* write lambda_ in code"),
+        ("r, K, h =", "r, K, del =", r"cell 12, line 3: .* write del_ in code"),
+        (EQUATION, "(lambda x: x) N", r"cell 6, line 6: SyntaxError(?!.*reserves)"),
+        ('Parameter("h"', 'Parameter("in"', "in has no default .* starts `in_ =`"),
+        (
+            "parameters=model.parameters",
+            'parameters=[Parameter(x, "", "[0, 1]") for x in ("in", "in_")]',
+            "Both in and in_ are in_ in code",
+        ),
         (EQUATION, "q * N", r"cell \d+: NameError: name 'q'"),
         ("import numpy as np", "import nampy", "No module named 'nampy'"),
         ("import numpy as np", "raise SystemExit(3)", "SystemExit: 3"),
@@ -266,21 +277,133 @@ def test_plain_papermill_runs_it(paper, tmp_path):
     assert own.find(tmp_path).path == paper
 
 
-def test_the_tutorial_does_what_it_says(mathbio, in_process, tmp_path):
-    """Each command runs, each diff applies, and each line shown as output is printed."""
+def follow_the_tutorial(mathbio, folder, *, commands=True):
+    """Each diff applies and each cell is added. Returns what the page says that the cells print."""
     page = (catalogue.ROOT / "book/your_paper.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
-    assert {kind for kind, _ in blocks} == {"console", "diff", "yaml"}
-    for kind, block in blocks:
+    path, printed = folder / "my_paper.ipynb", ""
+    for kind, block in re.findall(r"^```(\w*)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         if kind == "yaml":
-            (tmp_path / "grid.yaml").write_text(block)
+            (folder / "grid.yaml").write_text(block)
         elif kind == "diff":
             lines = block.splitlines()
             old, new = ("\n".join(x[1:] for x in lines if x[0] != sign) for sign in "+-")
-            edit(tmp_path / "my_paper.ipynb", old, new)
+            edit(path, old, new)
+        elif kind == "python":
+            notebook = nbformat.read(path, 4)
+            place = [cell.source.startswith("## Claims") for cell in notebook.cells].index(True)
+            notebook.cells.insert(place, nbformat.v4.new_code_cell(block))
+            nbformat.write(notebook, path)
+        elif kind == "text":
+            printed += block
         else:
+            assert kind == "console"
             for command, expected in re.findall(r"^\$ mathbio (.*)\n([^$]*)", block, re.MULTILINE):
-                arguments = shlex.split(command) + ["--jobs", "1"] * command.startswith("sweep")
-                code, out, said = mathbio(*arguments)
-                assert code == 2 * expected.startswith("mathbio:"), said
-                assert expected in out + said
+                if commands or command.startswith("new"):
+                    arguments = shlex.split(command) + ["--jobs", "1"] * command.startswith("sweep")
+                    code, out, said = mathbio(*arguments)
+                    assert code == 2 * expected.startswith("mathbio:"), said
+                    assert expected.removeprefix("...") in out + said
+                    if arguments == ["run", path.name]:  # here, the cells print with the command
+                        assert out.startswith(printed)
+                        printed = ""
+    return printed
+
+
+def test_the_tutorial_does_what_it_says(mathbio, in_process, tmp_path):
+    """Each command and cell runs, and each line shown as output is printed."""
+    assert not follow_the_tutorial(mathbio, tmp_path)
+    edit(tmp_path / "my_paper.ipynb", "given=[h < threshold],", "")
+    with pytest.raises(EvidenceError, match=r"Below the threshold.*Counterexample"):
+        kernel.execute(own.find(tmp_path).read(), {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("r", [0.001, 1000])
+@pytest.mark.parametrize("K", [0.001, 1e9])
+def test_the_tutorials_threshold_at_the_corners(mathbio, in_process, tmp_path, r, K):
+    follow_the_tutorial(mathbio, tmp_path, commands=False)
+    done = kernel.execute(own.find(tmp_path).read(), {"r": r, "K": K, "h": r, "d": 0.9})
+    assert records.recorded(done.notebook)["claims"][0]["id"] == "collapse"
+
+
+@pytest.mark.slow
+def test_the_tutorials_page_has_its_diagram_and_explorer(mathbio, tmp_path):
+    follow_the_tutorial(mathbio, tmp_path, commands=False)
+    code, _, said = mathbio("run", "my_paper.ipynb")
+    assert code == 0 and "Warning" not in said
+    assert (tmp_path / "_runs/my_paper/figures/collapse.png").is_file()
+    assert 'class="tag_explorer"' in (tmp_path / "_runs/my_paper/my_paper.html").read_text("utf-8")
+
+
+def rename(paper, name, variable):
+    """Give the parameter h another name, and name a result after it too."""
+    notebook = nbformat.read(paper, 4)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            code = cell.source.replace("h=rate", '**{"h": rate}').replace('K h")', 'K " + "h")')
+            code = re.sub(r'\bh\b(?!["$^])', variable, code).replace('"h"', f'"{name}"')
+            code = code.replace('"best_rate"', f'"{name}"')
+            cell.source = code.replace("best_rate=", f"{variable}=")
+    nbformat.write(notebook, paper)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable"),
+    [
+        ("lambda", "lambda_"),
+        *(
+            pytest.param(*pair, marks=pytest.mark.slow)
+            for pair in [
+                ("in", "in_"),
+                ("k.on", "k_on"),
+                ("2k", "_2k"),
+                ("\N{MICRO SIGN}",) * 2,
+                ("lambda_",) * 2,
+            ]
+        ),
+    ],
+)
+def test_a_name_that_code_spells_otherwise(mathbio, in_process, paper, tmp_path, name, variable):
+    rename(paper, name, variable)
+    assert re.search(rf"^{name} +0.2 ", mathbio("list", paper)[1], re.MULTILINE)
+
+    (tmp_path / "grid.yaml").write_text(f"{name}: [0.6]", encoding="utf-8")
+    assert mathbio("sweep", paper, "grid.yaml", "--out", "out", "--jobs", 1)[0] == 0
+    (row,) = csv.DictReader((tmp_path / "out/results.csv").read_text("utf-8-sig").splitlines())
+    assert float(row["stock"]) == pytest.approx(25)
+
+    (tmp_path / "one.yaml").write_text(f"{name}: 0.6", encoding="utf-8")
+    assert mathbio("export", paper, "--params", "one.yaml", "--sbml", "m.xml")[::2] == (0, "")
+    runner = pytest.importorskip("roadrunner").RoadRunner(str(tmp_path / "m.xml"))
+    assert runner.simulate(0, 200, 2)[-1, 1] == pytest.approx(25, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_kernel_gets_lambda_and_a_failure_names_its_cell(mathbio, paper, tmp_path):
+    rename(paper, "lambda", "lambda_")
+    edit(paper, "chapter.results(", "assert setting['lambda'] < 0.5, 'Too much.'\nchapter.results(")
+    assert mathbio("run", paper, "-p", "lambda", 0.4)[0] == 0
+    report = json.loads((tmp_path / "_runs/my_paper/results.json").read_text("utf-8"))
+    assert report["parameters"] == {"r": 0.8, "K": 100, "lambda": 0.4}
+    assert report["results"] == pytest.approx({"stock": 50, "lambda": 0.4, "best_catch": 20})
+
+    code, _, said = mathbio("run", paper, "-p", "lambda", 0.6)
+    place = ["Too much" in cell.source for cell in nbformat.read(paper, 4).cells].index(True) + 1
+    assert code == 1 and f"Too much. (In cell {place}, which starts `assert setting" in said
+
+
+@pytest.mark.parametrize("parameters", [{"in": 2}, pytest.param({}, marks=pytest.mark.slow)])
+def test_a_failure_counts_only_the_authors_cells(parameters):
+    code = nbformat.v4.new_code_cell
+    cells = [code("in_ = 1", metadata={"tags": ["parameters"]}), nbformat.v4.new_markdown_cell()]
+    notebook = nbformat.v4.new_notebook(cells=[*cells, code("\n{}[in_]\npass")])
+    error = kernel.execute(tidy.tidy(notebook), parameters).error
+    assert error == f"KeyError: {parameters.get('in', 1)} (In cell 3, which starts `{{}}[in_]`.)"
+
+
+def test_a_name_left_out_of_the_symbols_cannot_enter_a_formula(in_process, paper):
+    edit(paper, 'r, K, h = model.symbols("r K h")', 'h = model.symbols("h")', 'setting["r"]', "r")
+    assert records.recorded(kernel.execute(own.find(paper).read(), {}).notebook)["claims"]
+    edit(paper, "stock.subs(h, 0) / 2", "stock.subs(h, 0).subs(K, 2 * K) / 2")
+    with pytest.raises(InputError, match="K is still the number from the parameters cell"):
+        kernel.execute(own.find(paper).read(), {})
