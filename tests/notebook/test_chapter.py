@@ -37,22 +37,36 @@ def left(**values):
         lambda x: (1 - 2 / x**2) * N,
         lambda x: sp.exp(-x),
         lambda x: x * sp.Matrix([N]),
-        lambda x: x < r,
+        lambda x: r > x,
         lambda x: (K * N).subs(x, 0),
         lambda x: (K * N).subs({x: 0}),
         lambda x: (K * N).diff(x),
         lambda x: sp.solve(K - N, x),
         lambda x: evaluate(x / 2, {"K": 5}),
-        lambda x: prove.positive("It exceeds 1.", x - 1),
-        lambda x: Chapter(INTERFACE, left()).setting | {"r": 1} | {x: 5},
-        lambda x: Explorer({"K": 2}, {x: (1, 3)}),
+        lambda x: evaluate(K * r, {"r": 1, "K": 1} | {x: 5}),
+        lambda x: MODEL.subs({x: 7}).rates,
+        lambda x: MODEL.jacobian({x: 7}),
+        lambda x: MODEL.bifurcations({"r": 1}, x, 1, 2).parameter,
+        lambda x: x.name,
     ],
 )
-def test_a_leftover_number_is_no_symbol(use, value):
-    with pytest.raises(
-        (InputError, EvidenceError, AttributeError), match=r'Add `K = model.symbol\("K"\)`'
-    ):
-        use(left(K=value)["K"])
+def test_a_leftover_number_is_its_symbol_in_a_formula(use, value):
+    assert use(left(K=value)["K"]) == use(K)
+
+
+def test_a_plain_number_is_no_key():
+    with pytest.raises(InputError, match="10 is a number, where a name or a symbol is needed"):
+        evaluate(K, {"K": 10, 10: 5})
+
+
+def test_a_leftover_number_can_be_proved_about_and_slid(shown):
+    size = left()["K"]
+    with pytest.raises(EvidenceError, match="Counterexample"):
+        prove.positive("It exceeds 1.", size - 1)
+    panel = Explorer({"K": 2}, {size: (1, 3)})
+    panel.plot({"line": panel.graph(size * N, N, 0, 1)}, x="N", y="KN")
+    panel.show("line", "A line.", alt="A line")
+    assert "K" in json.dumps(shown[0].metadata)
 
 
 def test_a_leftover_number_is_still_a_number(shown):
@@ -81,6 +95,7 @@ def test_a_setting_knows_lambda_by_its_own_name():
     assert setting | {"lambda": 2, "other": 3} == {"lambda": 2, "other": 3}
     with pytest.raises(InputError, match='write "lambda" and not "lambda_"'):
         setting | {"lambda_": 2}
+    assert evaluate(sp.Symbol("lambda"), setting, lambda_=2) == 2
 
 
 def test_a_parameter_of_no_model_may_enter_a_formula():

@@ -48,7 +48,7 @@ def logistic(mathbio):
 
 
 def test_it_lists_runs_and_exports_without_the_file(mathbio, logistic, executed):
-    assert "lambda_" in mathbio("list", "paper.ipynb")[1]
+    assert "lambda " in mathbio("list", "paper.ipynb")[1]
     found = executed()
     assert [(x.state["model"], x.stable) for x in found["equilibria"]] == [(0, False), (5, True)]
     assert found["course"].final["model"] == approx(5, rel=0.01)
@@ -59,7 +59,7 @@ def test_it_lists_runs_and_exports_without_the_file(mathbio, logistic, executed)
 
 @pytest.mark.slow
 def test_a_kernel_runs_and_sweeps_it(mathbio, logistic):
-    code, out, _ = mathbio("run", "paper.ipynb", "-p", "lambda_", 4, "-p", "until", 50, "--json")
+    code, out, _ = mathbio("run", "paper.ipynb", "-p", "lambda", 4, "-p", "until", 50, "--json")
     assert code == 0
     assert json.loads(out)["results"]["final"] == approx({"model": 7.5})
     Path("rows.csv").write_text("x_1\n0.5\n3\n")

@@ -15,6 +15,9 @@ Equations = Mapping[Any, Any]
 
 
 def sympified(equations: Equations) -> dict[Any, sp.Expr]:
+    equations = {
+        sp.sympify(x) if isinstance(x, int | float) else x: f for x, f in equations.items()
+    }
     for name, value in equations.items():
         if not isinstance(name, sp.Symbol | str) or isinstance(value, str):
             raise InputError(f"Equations pair a symbol with a SymPy expression; see {name!r}.")

@@ -14,14 +14,22 @@ from sympy.core.relational import Relational
 from sympy.printing.numpy import SciPyPrinter
 
 from mathbio.errors import InputError, InputWarning, SolverError, unknown
+from mathbio.text import python_name
 
 Array = NDArray[np.float64]
 Setting = Mapping[Any, Any]
 """Values by name, or by symbol."""
 
 
+def name_of(key: object) -> str:
+    """The name that a key stands for. A notebook's leftover number stands for its symbol."""
+    if isinstance(key, int | float) and not isinstance(key := sp.sympify(key), sp.Symbol):
+        raise InputError(f"{key} is a number, where a name or a symbol is needed.")
+    return str(key)
+
+
 def by_name(setting: Setting) -> dict[str, Any]:
-    return {str(key): value for key, value in setting.items()}
+    return {key if type(key) is str else name_of(key): value for key, value in setting.items()}
 
 
 def flattened(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,6 +156,8 @@ def evaluate(expression: sp.Expr, setting: Setting | None = None, /, **changes: 
     symbols, function = vectorised(expression)
     values = by_name(setting or {})
     names = {x.name for x in symbols}
+    spelt = {python_name(name): name for name in names if changes}
+    changes = {x if x in names else spelt.get(x, x): value for x, value in changes.items()}
     for name in changes.keys() - values.keys() - names:
         # One call may serve several formulas, of which not all have the name.
         suspect = np.ndim(changes[name]) or get_close_matches(name, names - changes.keys())

@@ -8,6 +8,7 @@ import sympy as sp
 
 from mathbio.dynamics.algebra.calculus import slope
 from mathbio.dynamics.events import Equations, Event, Pulse, sympified
+from mathbio.dynamics.numeric import name_of
 from mathbio.errors import InputError, unknown
 
 
@@ -136,7 +137,7 @@ class System:
         matrix = sp.Matrix([[slope(f, x) for x in self.states] for f in self.rates.values()])
         at = dict(at or {})
         # A key may also be a whole expression, such as a total.
-        compound = {x: at.pop(x) for x in list(at) if not isinstance(x, sp.Symbol | str)}
+        compound = {x: at.pop(x) for x in list(at) if isinstance(x, sp.Basic) and not x.is_Symbol}
         point = {x: self.expand(value) for x, value in self.keyed(at).items()}
         if defined := point.keys() & self.definitions.keys():
             raise InputError(f"{defined.pop()} is a defined quantity. Give states and parameters.")
@@ -144,4 +145,4 @@ class System:
 
 
 def _name(symbol: object) -> str:
-    return symbol.name if isinstance(symbol, sp.Symbol) else str(symbol)
+    return symbol.name if isinstance(symbol, sp.Symbol) else name_of(symbol)

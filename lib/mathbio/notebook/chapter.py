@@ -26,7 +26,7 @@ class Chapter:
     """Checks the notebook's parameters against the `interface`, and keeps them as `setting`.
 
     The notebook is then free to reuse their names for SymPy symbols. A parameter of a model that
-    it leaves as a number can still be used as one, but raises `InputError` in a formula.
+    it leaves as a number can still be used as one, and is its symbol in a formula.
     """
 
     def __init__(self, interface: Interface, namespace: MutableMapping[str, Any]) -> None:
@@ -37,8 +37,8 @@ class Chapter:
         self.interface = interface
         self.setting = CheckedSetting(interface.check(values))
         models = [x for x in namespace.values() if isinstance(x, Model | Map)]
-        for name in values.keys() & {x.name for model in models for x in model.parameters}:
-            namespace[python_name(name)] = leftover(values[name], name)
+        for x in (x for model in models for x in model.parameters if x.name in values):
+            namespace[python_name(x.name)] = leftover(values[x.name], x)
         self.claims = Claims()
         evidence.start_numbering()
 

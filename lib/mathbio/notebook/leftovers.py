@@ -1,12 +1,12 @@
 """The numbers that the parameters cell leaves under the names of a model's symbols.
 
 In a formula, such a number would silently fix its parameter, and `subs` would find nothing to
-replace. So it serves as a number, but neither it nor arithmetic on it can enter SymPy.
+replace. So it serves as a number, but SymPy sees the symbol, and so it does after arithmetic.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import sympy as sp
 from sympy.core.sympify import converter
@@ -16,24 +16,12 @@ from mathbio.text import python_name
 
 
 class _Leftover:
-    _parameter: str
+    _formula: sp.Expr
     real: Any  # the plain number, as int and float give it
 
-    def _advice(self) -> str:
-        name = self._parameter
-        return (
-            f"{python_name(name)} is still the number from the parameters cell, but is used as a "
-            f'symbol. Add `{python_name(name)} = model.symbol("{name}")` below the call of Chapter'
-            f', or write setting["{name}"] where you mean the number.'
-        )
-
-    def _refuse(self) -> NoReturn:
-        raise InputError(self._advice())
-
     def __getattr__(self, attribute: str) -> Any:
-        if attribute in dir(sp.Symbol) and not attribute.startswith("_"):
-            raise AttributeError(self._advice())
-        return getattr(self.real, attribute)
+        symbolic = not attribute.startswith("_") and attribute in dir(sp.Symbol)
+        return getattr(self._formula if symbolic else self.real, attribute)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return type(self.real), (self.real,)
@@ -47,12 +35,12 @@ class _Int(_Leftover, int):
     pass
 
 
-def leftover(value: Any, parameter: str) -> Any:
-    """The value, marked as coming from that parameter if it is a plain number."""
+def leftover(value: Any, formula: sp.Expr) -> Any:
+    """The value, marked as standing for that formula if it is a plain number."""
     if type(value) not in (int, float):
         return value
     marked = _Int(value) if isinstance(value, int) else _Float(value)
-    marked._parameter = parameter
+    marked._formula = formula
     return marked
 
 
@@ -62,8 +50,6 @@ class CheckedSetting(dict[Any, Any]):
     def __or__(self, changes: Any) -> Any:
         spelt = {python_name(str(name)): name for name in self}
         for key in changes:
-            if isinstance(key, _Leftover):
-                key._refuse()
             if key in spelt and key not in self and isinstance(spelt[key], str):
                 raise InputError(f'In quotes, write "{spelt[key]}" and not "{key}".')
         return CheckedSetting({**self, **changes})
@@ -74,7 +60,8 @@ def _marking(operation: Callable[..., Any], order: int = 1) -> Callable[..., Any
         if not all(isinstance(x, int | float) for x in others):
             return NotImplemented
         operands = [x.real if isinstance(x, _Leftover) else x for x in (self, *others)]
-        return leftover(operation(*operands[::order]), self._parameter)
+        formulas = [sp.sympify(x) for x in (self, *others)]
+        return leftover(operation(*operands[::order]), operation(*formulas[::order]))
 
     return method
 
@@ -84,4 +71,4 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
     setattr(_Leftover, f"__r{_name}__", _marking(getattr(operator, _name), -1))
 for _name in ("neg", "pos", "abs"):
     setattr(_Leftover, f"__{_name}__", _marking(getattr(operator, _name)))
-converter[_Float] = converter[_Int] = _Leftover._refuse
+converter[_Float] = converter[_Int] = operator.attrgetter("_formula")

@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from mathbio.dynamics import Model
 from mathbio.dynamics.symbols import Quantity
+from mathbio.text import python_name
 
 WIDTH = 100
 
@@ -74,7 +75,7 @@ class ModelCode:
     def _declaration(self, x: Quantity) -> str:
         variable, is_parameter = self._variables[x], x in self._model.parameters
         # The parameters cell sets a parameter through a variable of its own name.
-        name = variable if is_parameter else x.name
+        name = variable if is_parameter and variable != python_name(x.name) else x.name
         parts = [quoted(name), quoted(self._plain(x.meaning) or name), quoted(str(x.within))]
         if x.latex != sp.latex(sp.Symbol(name)):
             parts.append(f'latex=r"{x.latex}"')

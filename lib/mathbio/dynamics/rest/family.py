@@ -11,7 +11,7 @@ from scipy.linalg import qr
 
 from mathbio.dynamics.compiled import CompiledModel
 from mathbio.dynamics.field import Field
-from mathbio.dynamics.numeric import Array, Setting, by_name, flattened
+from mathbio.dynamics.numeric import Array, Setting, by_name, flattened, name_of
 from mathbio.dynamics.rest.conservation import conserved
 from mathbio.dynamics.system import System
 from mathbio.errors import InputError, SolverError, listed, unknown
@@ -45,8 +45,8 @@ class Balance(CompiledModel):
 
     def parameter(self, name: sp.Symbol | str) -> sp.Symbol:
         names = [x.name for x in self.model.parameters]
-        if str(name) not in names:
-            raise unknown("parameter", str(name), names)
+        if name_of(name) not in names:
+            raise unknown("parameter", name_of(name), names)
         return self.model.symbol(name)
 
     def require_plain(self, wanted: str) -> None:

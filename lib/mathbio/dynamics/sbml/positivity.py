@@ -107,6 +107,9 @@ class _Signs:
         if not self.behind(x):
             value = self.at_start(x)
             return PLUS if value >= 0 else frozenset({-1.0, 0.0}) if value < 0 else ANY
+        if x in self.kept and x in self._equations.definitions:
+            # Its formula may say more, as that of a reversible flow does where one side is empty.
+            return (PLUS & self.of(self._equations.definitions[x], zero)) or PLUS
         if x in self.kept or (x.is_Add and self._trough(x) >= 0):
             return PLUS
         if x.is_Symbol:
