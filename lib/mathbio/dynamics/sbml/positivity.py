@@ -2,16 +2,19 @@
 
 A state stays non-negative if it starts so, if no event makes it negative, and if its rate is not
 negative where it is 0 and the others of its kind are not negative. A constant expression, such as
-1 - p, is taken to keep the sign that it has in the file. Where a setting breaks that, and a state
-does turn negative, the integrator refuses.
+1 - p, is taken to keep the sign that it has in the file, and where the terms do not settle
+it, samples do. If that proves wrong at some setting, and a state does turn negative, the
+integrator refuses.
 """
 
 import math
 from functools import reduce
 from itertools import product
 
+import numpy as np
 import sympy as sp
 
+from mathbio.dynamics.field import Field
 from mathbio.dynamics.sbml.equations import Equations, symbols_in
 
 REAL, NON_NEGATIVE, POSITIVE = "(-inf, inf)", "[0, inf)", "(0, inf)"
@@ -19,6 +22,7 @@ Signs = frozenset[float]
 """Of -1, 0 and 1, and infinity for a division by the state that is held at 0."""
 ZERO, PLUS = frozenset({0.0}), frozenset({0.0, 1.0})
 ANY, SINGULAR = PLUS | {-1.0}, frozenset({math.inf})
+SAMPLES = 2000
 SIGN_KEEPING = (sp.tanh, sp.sinh, sp.atan, sp.asinh, sp.floor, sp.ceiling)
 
 
@@ -79,9 +83,29 @@ class _Signs:
 
     def _stays(self, x: sp.Symbol) -> bool:
         terms = self._rates.get(x, ())
-        return all(self.of(term) <= PLUS or self.of(term, x) <= PLUS for term in terms) and all(
-            self.of(value) <= PLUS for target, value in self._jumps if target == x
+        if not all(self.of(value) <= PLUS for target, value in self._jumps if target == x):
+            return False
+        evident = all(self.of(term) <= PLUS or self.of(term, x) <= PLUS for term in terms)
+        reacting = x in self._equations.species and x in self._equations.rates
+        return evident or (reacting and not self._jumps and self._sampled(x))
+
+    def _sampled(self, x: sp.Symbol) -> bool:
+        """Whether the rate at 0 is nowhere negative, in many states and at the file's constants."""
+        equations, rng = self._equations, np.random.default_rng(0)
+        varying = [*equations.rates, equations.time]
+        columns = []
+        for y in varying:
+            size = np.nan_to_num(abs(self.at_start(y))) or 1.0
+            column = size * np.exp(rng.normal(size=SAMPLES) * rng.choice([1, 3, 8], SAMPLES))
+            signs = [0, 1, 1, 1] if y in self.kept else [-1, 1]
+            columns.append(column * rng.choice(signs, SAMPLES) * (y != x))
+        constants = equations.constants
+        rate = Field(
+            [equations.rates[x]], varying, [*constants], equations.definitions, arrays=True
         )
+        with np.errstate(all="ignore"):
+            (found,) = rate.values([*columns, *np.array([*constants.values()])])
+        return bool(np.any(found >= 0) and not np.any(found < 0))
 
     def of(self, x: sp.Expr, zero: sp.Symbol | None = None) -> Signs:
         """The signs that an expression may have, optionally with one state at 0."""
