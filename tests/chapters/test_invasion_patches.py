@@ -3,10 +3,34 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
+from mathbio.dynamics import Model, Parameter
+from mathbio.models.invasion_patches import model
+
 
 def test_defaults_match_an_independent_derivation(stored):
     assert stored.pop("final_state") == approx([0.6680079544, 0.6639840912, 1.4368510102])
     assert stored == approx({"m12_crit": 0.9, "m12_peak": 0.45, "c12_safe": 0.8333333333})
+
+
+def test_the_native_is_first_at_risk_at_c12_safe(source, stored):
+    (point,) = model.bifurcations(source.defaults | {"m12": stored["m12_peak"]}, "c12", 0.1, 0.9)
+    assert (point.kind, point.state["N"]) == ("transcritical", 0)
+    assert point.value == approx(stored["c12_safe"], rel=1e-8)
+
+
+def test_the_dangerous_window_ends_in_bifurcations(source):
+    found = model.bifurcations(source.defaults | {"c12": 1}, "m12", 0, 1.5)
+    ends = [point for point in found if point.state["N"] == 0]
+    assert [point.kind for point in ends] == ["transcritical"] * 2
+    assert [point.value for point in ends] == approx(0.6 + np.array([-1, 1]) * 0.21**0.5, rel=1e-8)
+
+
+def test_culling_stops_an_invasion_at_a_bifurcation(source):
+    k, A2 = Parameter("k", "rate of culling", "[0, inf)"), model.states[2]
+    culled = Model(model.rates | {A2: model.rates[A2] - k * A2})
+    (point,) = culled.bifurcations(source.defaults, k, 0, 0.4)
+    assert point.kind == "transcritical"
+    assert point.value == approx(0.6 - 0.5 * 0.5 / (0.5 + 0.25), rel=1e-8)
 
 
 def test_an_altered_model_fails(fails_if_altered):
