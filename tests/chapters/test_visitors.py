@@ -44,3 +44,11 @@ def test_random_parameters(rerun, rng):
 def test_corners(rerun, changes, expected):
     found = rerun(**changes)
     assert {name: found[name] for name in expected} == approx(expected)
+
+
+def test_proof_of_immunity_ends_the_disease_at_a_bifurcation(source):
+    N, S_r, I_r, R_r = model.symbols("N S_r I_r R_r")
+    (point,) = model.subs({R_r: N - S_r - I_r}).bifurcations(source.defaults, "rho", 0, 1)
+    assert (point.kind, point.subcritical) == ("transcritical", False)
+    # R0 = 1 needs R_vis = 1.4, and R_vis = (8/3)(1 - 0.8 rho).
+    assert point.value == approx((1 - 1.4 * 3 / 8) / 0.8, rel=1e-8)
