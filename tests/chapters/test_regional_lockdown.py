@@ -1,6 +1,8 @@
 import pytest
 from pytest import approx
 
+from mathbio.models.regional_lockdown import LOCKDOWNS, model
+
 KINDS = [f"endemic_{name}" for name in ("none", "weak1", "weak2", "strong", "complete")]
 
 
@@ -47,3 +49,11 @@ def test_random_parameters(rerun, rng):
 def test_corners(rerun, changes):
     found = rerun(**changes)
     assert (found["endemic_none"] > 0) == (found["R0"] > 1)
+
+
+@pytest.mark.parametrize("lockdown", ["weak1", "weak2", "strong", "complete"])
+def test_under_lockdown_the_centre_has_its_own_threshold(source, lockdown):
+    setting = source.defaults | {"R0_regional": 0.8} | LOCKDOWNS[lockdown]
+    (point,) = model.bifurcations(setting, "R0_central", 0.1, 2)
+    assert (point.kind, point.subcritical) == ("transcritical", False)
+    assert point.value == approx(1, rel=1e-8)
