@@ -80,3 +80,17 @@ def test_the_most_strains_allowed(rerun):
 )
 def test_corners(rerun, changes, levels):
     assert rerun(**changes)["I_star"] == approx(levels, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "parameter", "ends", "expected"),
+    [
+        ([0.1], "beta", (0.1, 1), 0.4),  # R = 1
+        ([1.8, 0.1], "epsilon", (0, 6), 4.25),  # the lifeline of a strain that cannot live alone
+        ([0.2, 0.1], "sigma_1", (0.11, 0.205), (0.37 + 0.3769**0.5) / 2 - 0.3),  # the best rate
+    ],
+)
+def test_thresholds_are_bifurcations(sigma, parameter, ends, expected):
+    setting = {"N": 1, "beta": 2, "mu": 0.1, "epsilon": 0.3} | strains(sigma)
+    (point,) = model_of(len(sigma)).bifurcations(setting, parameter, *ends)
+    assert (point.kind, point.value) == ("transcritical", approx(expected, rel=1e-8))
