@@ -3,6 +3,9 @@ import pytest
 from pytest import approx
 from scipy.optimize import brentq
 
+from mathbio.dynamics import Map
+from mathbio.models.annual_outbreaks import Z, model
+
 
 def independent(R0, alpha, sigma):
     """The fixed point and multiplier, from the paper's equation by differences."""
@@ -61,3 +64,16 @@ def test_random_parameters(rerun, rng):
 def test_corners(rerun, changes, expected):
     found = rerun(**changes)
     assert {name: found[name] for name in expected} == approx(expected)
+
+
+def test_an_orbit_from_no_history_takes_up_the_cycle_of_the_flip(source, stored):
+    sides = [source.defaults | {"alpha": x * stored["alpha_flip"]} for x in (0.995, 1.005)]
+    assert [model.period(side) for side in sides] == [1, 2]
+
+
+def test_a_linear_response_flips():
+    z, alpha = model.symbols("z alpha")
+    (point,) = Map({z: Z(2 / (1 + alpha * z))}).bifurcations({}, alpha, 0.1, 5)
+    size = point.state["z"]
+    kappa = -1 / ((1 - size) * np.log1p(-size)) - 1 / size
+    assert (point.kind, point.value / (1 + point.value * size)) == ("flip", approx(kappa, rel=1e-8))
