@@ -59,3 +59,11 @@ def test_corners(rerun, changes, expected):
     found = rerun(**changes)
     for name, value in expected.items():
         assert found[name] == approx(value)
+
+
+def test_the_only_bifurcation_without_a_response_is_where_R0_is_one(source):
+    (point,) = model.subs({model.symbols("gamma"): 0}).bifurcations(
+        source.defaults, "beta0", 0.2, 3
+    )
+    assert (point.kind, point.subcritical) == ("transcritical", False)
+    assert point.value == approx(1, rel=1e-8)
