@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from mathbio.errors import InputError
+from mathbio.models.population_control import model
 
 
 def test_defaults_match_an_independent_derivation(stored):
@@ -74,3 +75,9 @@ def test_a_prohibitive_cost_in_a_large_population(rerun):
     found = rerun(population=1000, infected=500, beta=100, infection_cost=1e6, state_cost=1e9)
     # Only the path on which everyone recovers first counts, and each recovery has chance 1/51.
     assert (found["sir_value"], found["sir_infections"]) == approx((500 * math.log(51), 0))
+
+
+def test_the_target_loses_its_stability_at_a_hopf_point():
+    (point,) = model.bifurcations({"a": 1.5}, "b", 1, 6)
+    assert (point.kind, point.subcritical) == ("hopf", False)
+    assert point.value == approx(1 + 1.5**2, rel=1e-8)
