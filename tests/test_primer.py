@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from mathbio import records
+from mathbio.dynamics import Map, Parameter, Variable
 from mathbio.publish import catalogue, tidy
 
 PRIMER = catalogue.Source(catalogue.ROOT / "book" / "primer.ipynb")
@@ -91,3 +92,9 @@ def test_the_simulated_intervals_hold_the_exact_values(notebook):
     assert low < chance[:100].sum() < high
     low, high = printed(notebook, r"interval (\S+) to (\S+)</b></span> The mean size")
     assert low < np.average(share[100:], weights=chance[100:]) < high
+
+
+def test_the_logistic_map_flips_at_three():
+    x, g = Variable("x", "density", "[0, 1]"), Parameter("g", "growth factor", "(1, 4]")
+    (point,) = Map({x: g * x * (1 - x)}).bifurcations({}, g, 1.1, 4)
+    assert (point.kind, point.subcritical, point.value) == ("flip", False, pytest.approx(3))
