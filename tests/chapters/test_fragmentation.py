@@ -65,3 +65,19 @@ def test_exactly_at_the_critical_inflow(rerun):
     found = rerun(p=[1], R_N=1, inflow=7.2)
     assert [found["native_growth_rate"], *found["N_star"]] == approx([0, 0], abs=1e-7)
     assert found["A_star"] == approx([12])
+
+
+@pytest.mark.parametrize("p", [[1], [0.5, 0.5], [0.8, 0.8]])
+def test_the_critical_inflow_is_a_bifurcation(source, p):
+    """In equal patches the aliens then hold the resource at the native's least, which is 1."""
+    aliens = (20 * sum(p) - len(p) * 2 * 1) / 1.5
+    (point,) = model_of(len(p)).bifurcations(source.defaults | {"R_N": 1, "p": p}, "inflow", 0, 20)
+    assert (point.kind, point.subcritical) == ("transcritical", False)
+    assert point.value == approx(aliens * (0.8 * (1.5 - 1) + 0.2), rel=1e-8)
+
+
+def test_the_native_is_lost_at_a_bifurcation_where_its_growth_rate_is_zero(source, stored):
+    """Raising R_N lowers the growth rate of a rare native by as much, since alpha_N is 1."""
+    (point,) = model_of(2).bifurcations(source.defaults, "R_N", 1.8, 2)
+    assert point.kind == "transcritical"
+    assert point.value - 1.85 == approx(stored["native_growth_rate"], abs=1e-8)

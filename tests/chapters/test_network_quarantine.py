@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from mathbio.errors import InputError
+from mathbio.models.network_quarantine import model
 
 
 def test_thresholds_match_an_independent_derivation(stored):
@@ -58,3 +59,9 @@ def test_corners(rerun, changes):
 def test_refusals(source, changes, message):
     with pytest.raises(InputError, match=message):
         source.setting(changes)
+
+
+def test_the_reproduction_number_with_rounds_is_one_at_the_thresholds(source, stored):
+    for edge in ({"q": stored["q_c"]}, {"q": 1, "a": stored["a_max"]}):
+        number = model.reproduction_number(source.defaults | edge, ["I_A", "I_S"], at={"S": 1})
+        assert number == approx(1, rel=1e-7)

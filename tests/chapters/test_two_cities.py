@@ -3,6 +3,8 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
+from mathbio.models.two_cities import model, residence
+
 
 def delay_by_residence(beta1, beta2, gamma, alpha12, alpha21, i0):
     """By matrices, another integrator, and a fixed end time."""
@@ -66,3 +68,12 @@ NO_DELAY = {"peak_delay": None, "peak_delay_by_residence": None}
 def test_corners(rerun, changes, expected):
     found = rerun(**changes)
     assert {name: found[name] for name in expected} == approx(expected)
+
+
+@pytest.mark.parametrize(("system", "name"), [(model, "R0"), (residence, "R0_by_residence")])
+def test_the_reproduction_numbers_by_a_second_route(source, stored, system, name):
+    S1, I1, S2, I2 = system.states
+    new = {I1: -system.rates[S1], I2: -system.rates[S2]}
+    at = {S1: 1, S2: 1}
+    found = system.reproduction_number(source.defaults, [I1, I2], at=at, new_infections=new)
+    assert found == approx(stored[name], rel=1e-8)
