@@ -16,6 +16,16 @@ class SolverError(RuntimeError):
     """A solver failed or did not converge."""
 
 
+class NotIsolated(SolverError):
+    """The equilibria form a line or a surface, so that they cannot be listed."""
+
+    def __str__(self) -> str:
+        return (
+            "The equilibria are not isolated: they form a line or a surface, as in SIR without"
+            " births. Use equilibria for its form, or steady_state for where a solution ends."
+        )
+
+
 class EvidenceError(AssertionError):
     """A proof or check does not hold, or a verdict lacks its evidence."""
 

@@ -7,6 +7,7 @@ from pytest import approx
 
 from mathbio.dynamics import Event, Map, Model, Parameter, Pulse, Variable
 from mathbio.errors import InputError, SolverError
+from mathbio.models import visitors
 
 x, y, z, S, I, V, R = sp.symbols("x y z S I V R", nonnegative=True)
 u, v, r, t = sp.symbols("u v r t")
@@ -105,6 +106,9 @@ def test_a_total_that_is_the_parameter():
         # The slaved state turns a supercritical pitchfork into a subcritical one.
         ({u: r * u - u**3 + u * v, v: 2 * u**2 - v}, [("pitchfork", 0, True)]),
         ({u: r - u**3}, []),
+        ({x: r * x}, [("degenerate", 0, None)]),
+        ({u: r * u - u**5}, [("pitchfork", 0, None)]),
+        ({x: x * sp.log(2 / x) - r * x}, []),
         ({u: r * u + 2 * v, v: u}, []),  # a neutral saddle at 0
         ({u: r * u - v, v: u + r * v}, [("hopf", 0, None)]),
         ({u: r * u - v + u * v**2, v: u + r * v}, [("hopf", 0, True)]),
@@ -126,6 +130,37 @@ def test_normal_forms_and_their_near_misses(rates, expected):
 def test_a_mode_that_no_population_could_follow_is_no_bifurcation():
     patches = Model({x: x * (r - x) + (y - x) / 10, y: y * (r - y) + (x - y) / 10})
     holds(patches.bifurcations({}, r, -1, 1), ("transcritical", 0, False))
+
+
+def test_a_threshold_at_the_very_foot_of_a_wide_interval():
+    model = Model({S: 1e4 - 0.1 * S - r * S * I, I: r * S * I - 1.1 * I})
+    holds(model.bifurcations({}, r, 0, 1000), ("transcritical", 1.1e-5, False))
+
+
+def test_a_reactor_whose_rates_can_be_vast():
+    burning = r * (1 - u) * sp.exp(v)
+    diagram = Model({u: burning - u, v: 14 * burning - 3 * v}).bifurcations({}, r, 0, 0.3)
+    assert [p.kind for p in diagram] == ["fold", "fold", "hopf"]
+    # At a fold, u(1 - u) = 3/14.
+    assert [p.state["u"] * (1 - p.state["u"]) for p in diagram[:2]] == approx([3 / 14] * 2)
+
+
+def test_a_branch_that_ends_where_the_rates_have_no_value():
+    eaten = x * y / (x + y)
+    diagram = Model({x: x * (1 - x) - r * eaten, y: eaten / 2 - 0.3 * y}).bifurcations(
+        {}, r, 0.1, 3
+    )
+    assert [(p.kind, p.value) for p in diagram] == [("hopf", approx((1 + 0.3 * 0.4) / 0.64))]
+
+
+@pytest.mark.parametrize(
+    ("name", "high", "edge"), [("rho", 0.9, 19 / 32), ("m", 1000, 15000 / 109)]
+)
+def test_a_member_of_a_conserved_total_that_dies_out(name, high, edge):
+    """Where the visitors' R0 and the residents', weighted by their numbers, come to 1."""
+    setting = {"N": 1000, "m": 500, "beta": 4, "epsilon": 0.2, "gamma": 1, "q": 0.5, "rho": 0.1}
+    diagram = visitors.model.bifurcations(setting | {"sigma": 0.05}, name, 0.05, high)
+    holds(diagram, ("transcritical", edge, False))
 
 
 def test_a_hill_exponent_as_the_parameter():

@@ -13,8 +13,7 @@ from matplotlib.lines import Line2D
 from mathbio.dynamics import Bifurcations, Equilibrium, Model
 from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Setting, by_name, flattened, look_up, vectorised
-from mathbio.dynamics.rest.hunt import NotIsolated
-from mathbio.errors import InputError
+from mathbio.errors import InputError, NotIsolated
 from mathbio.notebook.figures import colours
 
 NAMES = {"hopf": "Hopf", "neimark-sacker": "Neimark–Sacker"}
@@ -165,12 +164,11 @@ def phase_plane(
         line: dict[str, Any] = {"color": colour, "ls": style, "clip_on": False, "zorder": 2.6}
         inner = np.array(flow)
         for side, nearest in ((0, 1), (-1, -2)):
-            if not flow[side].any():
-                inner[side] = flow[nearest]
-                ax.plot(ends[0], [ends[1][side]] * 2, **line)
-            if not flow[:, side].any():
-                inner[:, side] = flow[:, nearest]
-                ax.plot([ends[0][side]] * 2, ends[1], **line)
+            for edge, beside in (((side, ...), (nearest, ...)), ((..., side), (..., nearest))):
+                still = flow[edge] == 0
+                if still.sum() > 2:
+                    inner[edge] = np.where(still, flow[beside], flow[edge])
+                    ax.plot(*(np.where(still, x[edge], np.nan) for x in grid.values()), **line)
         if np.nanmin(inner) < 0 < np.nanmax(inner):
             ax.contour(*axes, inner, [0], colors=colour, linestyles=style, linewidths=1.8)
         handles.append(Line2D([], [], label=f"${latex(x)}$ is steady", **line))
@@ -207,7 +205,7 @@ def phase_plane(
         handles=handles,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=4,
+        ncols=4 if ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi > 4 else 2,
         columnspacing=1,
         handlelength=1.6,
     )

@@ -103,7 +103,10 @@ def factored(expression: sp.Expr) -> sp.Expr:
         return sp.factor(expression)
     constant, powers = factors(expression)
     whole = sp.Mul(constant, *(base**power for base, power in powers.items()))
-    return sp.factor(whole) if sp.count_ops(whole) < 200 else whole
+    # SymPy would take exp(0.37) for a 37th power, and a long decimal for a vast one.
+    exponents = sp.Tuple(*(power.exp for power in whole.atoms(sp.exp, sp.Pow)))
+    plain = all(abs(number.p) < 20 for number in exponents.atoms(sp.Rational))
+    return sp.factor(whole) if plain and sp.count_ops(whole) < 200 else whole
 
 
 def monomials(expression: sp.Expr) -> list[sp.Expr]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from mathbio.dynamics.algebra.elimination import Effort
+from mathbio.dynamics.field import UNDEFINED
 from mathbio.dynamics.numeric import Array, Setting
 from mathbio.dynamics.ranges import Range
 from mathbio.dynamics.rest.continuation import Branch, branch_of
@@ -32,7 +33,8 @@ class Bifurcation:
 
     Attributes:
         kind: "fold", "transcritical", "pitchfork" or "hopf"; for a map also "flip" or
-            "neimark-sacker". Where several real eigenvalues cross at once it is "degenerate".
+            "neimark-sacker". Where several real eigenvalues cross at once, or a whole line of
+            equilibria appears, it is "degenerate".
         value: that of the parameter.
         state: each state's value, by name.
         subcritical: whether what is born here is unstable, as in a backward bifurcation. None
@@ -91,6 +93,8 @@ def bifurcations(
                 break
             seeds = np.vstack([seeds, certain])
         seeds = np.vstack([seeds, hunt.round(seeds)])
+        if len(seeds):
+            family.bind(np.percentile(np.abs(seeds[:, :-1]), 30, axis=0))
         survey = _Survey(Chart(family, seeds[:, :-1] if len(seeds) else np.ones((1, family.n))))
         survey.cover(seeds)
         while survey.cover(hunt.round(survey.points())):
@@ -143,7 +147,9 @@ class _Survey:
                 -1
             ]
             # The seed may itself be a bifurcation, which is seen only when it is crossed.
-            starts = (self.chart.correct(places[0] + s * tangent, tangent) for s in (1e-4, -1e-5))
+            starts = (
+                self.chart.correct(places[0] + s * tangent, tangent) for s in (1.37e-4, -1e-5)
+            )
             self._pending += islice(filter(None, starts), 1)
             places = places[1:]
             while self._pending:
@@ -179,7 +185,10 @@ class _Survey:
 
     def _named(self, change: Change) -> Bifurcation | None:
         family, point = self.family, self.chart.inside(change.u)
-        spectrum, scales = family.spectrum(family.at(point)[1]), self.chart.scales(change.u)
+        try:
+            spectrum, scales = family.spectrum(family.at(point)[1]), self.chart.scales(change.u)
+        except UNDEFINED:  # the branch ends where the rates are 0/0, which is no equilibrium
+            return None
         crossing = spectrum[change.rank : change.rank + change.count]
         critical = Critical(family, point, scales, crossing[0])
         turning = np.abs(crossing.imag) > 1e-7 * np.abs(spectrum).max()
@@ -191,7 +200,7 @@ class _Survey:
                 subcritical = critical.subcritical(kind)
             if not self._fits(point, critical, change.count, both_ways=True):
                 return None
-        elif abs(change.tangent[-1]) < SAME and change.count == 1:
+        elif change.turning and change.count == 1:
             kind = "fold"
         elif not self._fits(point, critical, change.count):
             return None
@@ -232,6 +241,9 @@ class _Survey:
         for side in (ASIDE, -ASIDE):
             self._pending += filter(None, [self.chart.correct(change.u + side * other, other)])
         if abs(bend) < 1e-7 * abs(pace):
+            further = (self.chart.correct(change.u + s * other, other) for s in (0.05, -0.05))
+            if any(place and abs(place.u[-1] - change.u[-1]) < 1e-13 for place in further):
+                return "degenerate", None  # a whole line of equilibria, at this one value
             return "pitchfork", critical.subcritical("pitchfork")
         # Forward and backward are told by the side on which the absent states are present.
         point = critical.point[:-1]

@@ -104,6 +104,8 @@ class Change:
 
     u: Array
     tangent: Array
+    turning: bool
+    """Whether the parameter turns back here."""
     rank: int
     count: int = 1
 
@@ -230,7 +232,9 @@ def _note_changes(
         if last and np.abs(u - last.u).max() < EDGE:
             last.rank, last.count = min(last.rank, rank), last.count + 1
             continue
-        curve.changes.append(Change(u, arc.tangent(s), rank))
+        before, at, after = (arc.tangent(x) for x in (-1, s, 1))
+        turning = abs(at[-1]) < min(1e-6, abs(after[-1] - before[-1]) / 100)
+        curve.changes.append(Change(u, at, turning, rank))
         if np.abs(u - curve.places[-1]).max() > EDGE:
             curve.stable.append(_stable_between(chart, curve.places[-1], u))
             curve.places.append(u)

@@ -61,12 +61,14 @@ class Critical:
         turn = self.value + 1
         if kind == "neimark-sacker" and min(abs(turn**3 - 1), abs(turn**4 - 1)) < 1e-6:
             return None  # a strong resonance
-        try:
-            rough, fine = (self._cubic(kind, h) for h in (2e-4, 1e-4))
-        except np.linalg.LinAlgError:
-            return None
-        noise = 1e-6 * np.abs(self.matrix).max() * np.linalg.norm(self.left) / 10
-        return bool(fine > 0) if abs(fine) > 3 * abs(fine - rough) + noise else None
+        for h in (1e-4, 3e-3):  # the longer step is for a coefficient that rounding would hide
+            try:
+                found = np.array([self._cubic(kind, stretch * h) for stretch in (1, 1.7, 2.9)])
+            except np.linalg.LinAlgError:
+                break
+            if abs(found[0]) > 10 * np.ptp(found) + 1e-11 * np.abs(self.matrix).max():
+                return bool(found[0] > 0)
+        return None
 
     def _cubic(self, kind: str, h: float) -> float:
         (B, C), q, A = self._forms(h), self.right, self.matrix

@@ -14,10 +14,10 @@ from mathbio.dynamics.algebra.polynomials import exact, factored
 from mathbio.dynamics.deadline import in_time
 from mathbio.dynamics.numeric import Array, Setting
 from mathbio.dynamics.rest.family import Balance, Family
-from mathbio.dynamics.rest.hunt import Hunt, NotIsolated, distinct
+from mathbio.dynamics.rest.hunt import Hunt, distinct
 from mathbio.dynamics.stepping.switches import first_jump
 from mathbio.dynamics.system import System
-from mathbio.errors import InputError, SolverError
+from mathbio.errors import InputError, NotIsolated, SolverError
 
 MAX_EXACT = 8  # free states
 MAX_FOUND = 500

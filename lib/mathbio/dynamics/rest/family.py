@@ -104,21 +104,33 @@ class Family:
             for x in self.model.states
         ]
         self.laws = self._conserved()
-        order = qr(self.laws, pivoting=True)[2] if len(self.laws) else np.arange(self.n)
-        self.bound, self.free = np.sort(order[: len(self.laws)]), np.sort(order[len(self.laws) :])
-        if not self.free.size:
+        if len(self.laws) == self.n:
             raise SolverError("No state ever changes at this setting, so each is an equilibrium.")
-        self.laws = np.linalg.solve(self.laws[:, self.bound], self.laws).astype(float)
-        self.laws[np.abs(self.laws) < 1e-12] = 0
-        self.spread = np.eye(self.n)[:, self.free]
-        """From a change in the free states to the change in all."""
-        self.spread[self.bound] = -self.laws[:, self.free]
+        self.bind(np.nan_to_num(self.start(ends[0])))
         members = zip(self.model.states, self._start, np.abs(self.laws).sum(axis=0), strict=True)
         if missing := [x.name for x, value, member in members if member and value is sp.nan]:
             raise InputError(
                 f"The model conserves a total of {listed(missing)}, and its equilibria depend on"
                 " that. Give their starting values, as initial= or start=."
             )
+
+    def bind(self, state: Array) -> None:
+        """Let the totals fix the largest states, for what they fix has their rounding error."""
+        weights = np.abs(state) + 1e-6 * (np.abs(state).max() or 1)
+        order = qr(self.laws * weights, pivoting=True)[2] if len(self.laws) else np.arange(self.n)
+        self.bound, self.free = np.sort(order[: len(self.laws)]), np.sort(order[len(self.laws) :])
+        self.laws = np.linalg.solve(self.laws[:, self.bound], self.laws).astype(float)
+        self.laws[np.abs(self.laws) < 1e-12] = 0
+        self.spread = np.eye(self.n)[:, self.free]
+        """From a change in the free states to the change in all."""
+        self.spread[self.bound] = -self.laws[:, self.free]
+        vars(self).pop("_fixed_totals", None)
+
+    def rounding(self, states: Array) -> Array:
+        """The error that each state takes from a total, for rows of states."""
+        errors = np.zeros(states.shape)
+        errors[:, self.bound] = 1e-14 * np.abs(states) @ np.abs(self.laws).T
+        return errors
 
     def _conserved(self) -> Array:
         def laws(values: list[float]) -> Array:

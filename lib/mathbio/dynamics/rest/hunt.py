@@ -11,20 +11,12 @@ from numpy.typing import NDArray
 
 from mathbio.dynamics.numeric import Array
 from mathbio.dynamics.rest.family import Family
-from mathbio.errors import SolverError
+from mathbio.errors import NotIsolated
 
 STARTS = 900
 ITERATIONS = 70
 MAX_FACES = 12  # states, for which every way to be absent or present is tried
 PLAIN, PER_CAPITA, DOWNSTREAM, SLIDING = range(4)
-
-
-class NotIsolated(SolverError):
-    def __str__(self) -> str:
-        return (
-            "The equilibria are not isolated: they form a line or a surface, as in SIR without"
-            " births. Use equilibria for its form, or steady_state for where a solution ends."
-        )
 
 
 class Hunt:
@@ -47,11 +39,13 @@ class Hunt:
                 manners = np.append(manners, [PER_CAPITA] * len(faces))
             self._rounds += 1
             found = self._settle(starts, manners)
-            singular = distinct(found[self._singular(found)], 1e-3, most=8) if len(found) else found
-            # At one value of the parameter, a line of equilibria is only a bifurcation.
-            values = {round(point[-1], 7) for point in singular if self.on_a_line(point)}
-        if len(values) > (self._high > self._low):
-            raise NotIsolated
+            singular = found[:0]
+            if len(found):
+                doubtful = self._singular(found)
+                singular = distinct(found[doubtful], 1e-3, most=8)
+                found = found[~doubtful | self._quiet(found, starts)]
+            if any(map(self.on_a_line, singular)):
+                raise NotIsolated
         return found
 
     def near(self, state: Array) -> Array:
@@ -61,7 +55,7 @@ class Hunt:
 
     def on_a_line(self, point: Array) -> bool:
         """Whether there is rest on each plane across the direction in which there is no slope."""
-        size = np.abs(point[:-1]) + (np.abs(point[:-1]).max() or 1) * (point[:-1] == 0)
+        size = np.abs(point[:-1]) + 0.01 * np.abs(point[:-1]).max() + 1e-4 * self._size
 
         def scaled(at: Array) -> tuple[Array, Array]:
             residual, jacobian = (x[0] for x in self.family.at_each(at[None]))
@@ -72,7 +66,11 @@ class Hunt:
 
         direction = np.linalg.svd(scaled(point)[1])[2][-1]
         for step in (0.05, -0.05):
-            moved = point + np.append(step * size * direction, 0)
+            # The parameter moves too, since a line at one value only is a bifurcation.
+            inwards = (self._low + self._high) / 2 - point[-1]
+            moved = point + np.append(
+                step * size * direction, np.copysign(self._high - self._low, inwards) / 97
+            )
             for _ in range(12):
                 residual, matrix = scaled(moved)
                 across = np.vstack([matrix, direction])
@@ -121,10 +119,11 @@ class Hunt:
         """
         family, n, found = self.family, self.family.n, [points[:0]]
         free = np.isin(np.arange(n), family.free)
+        calm = np.zeros(len(points), dtype=bool)
         for k in range(ITERATIONS):
             residual, jacobian = family.at_each(points)
             good = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-            points, manner = points[good], manner[good]
+            points, manner, calm = points[good], manner[good], calm[good]
             residual, jacobian = residual[good], jacobian[good]
             if not len(points):
                 break
@@ -147,18 +146,26 @@ class Hunt:
             gone |= np.abs(new[:, :-1]) < np.minimum(
                 1e-15 * size.max(axis=1)[:, None], np.abs(x) / 9
             )
-            new[:, :-1][gone] = 0
+            rounding = family.rounding(x)
+            new[:, :-1][gone | (np.abs(new[:, :-1]) < rounding)] = 0
             low, high = np.append(family.low, self._low), np.append(family.high, self._high)
             new = np.where(new < low, low + (points - low) / 20, new)
             new = np.where(new > high * (1 + 1e-14), high + (points - high) / 20, new)
-            done = (np.abs(step[:, :-1]) <= 1e-10 * np.abs(x)).all(axis=1) & ~damped
+            done = (np.abs(step[:, :-1]) <= 1e-10 * np.abs(x) + rounding).all(axis=1) & ~damped
             done &= np.abs(step[:, -1]) <= 1e-10 * (self._high - self._low)
+            # Twice running, since one short step may be no more than rounding beside a vast term.
+            done, calm = done & calm, done
             terms = np.einsum("kij,kj->ki", np.abs(jacobian), np.abs(points))
             found.append(new[done & ~flat & (np.abs(residual) <= 1e-7 * terms).all(axis=1)])
-            points, manner = new[~done], manner[~done]
+            points, manner, calm = new[~done], manner[~done], calm[~done]
             if not len(points):
                 break
         return np.vstack(found)
+
+    def _quiet(self, points: Array, starts: Array) -> NDArray[np.bool_]:
+        """Where one term is vast, as exp(500) is, rounding stops Newton's method at no root."""
+        usual = np.nanpercentile(np.abs(self.family.at_each(starts)[0]), 25, axis=0)
+        return np.all(np.abs(self.family.at_each(points)[0]) <= 1e-6 * usual + 1e-12, axis=1)
 
     def _singular(self, points: Array) -> NDArray[np.bool_]:
         size = np.abs(points[:, :-1])
@@ -175,7 +182,9 @@ def _least_step(jacobian: Array, residual: Array, scales: Array, sliding: Array)
     size = np.abs(matrix).max(axis=2) + 1e-300
     matrix /= size[:, :, None]
     # A trace on the diagonal, so that one singular matrix does not stop all.
-    square = matrix[:, :, :-1] + np.diag(3e-16 * np.sqrt(np.arange(2, len(size.T) + 2)))
+    trace = 3e-16 * np.sqrt(np.arange(2, len(size.T) + 2))
+    widths = np.abs(matrix[:, :, :-1]).max(axis=1, keepdims=True)
+    square = matrix[:, :, :-1] + np.diag(trace) * np.where(widths > 0, widths, 1)
     right = np.stack([-residual / size, -matrix[:, :, -1]], axis=2)
     try:
         solved = np.linalg.solve(square, right)
