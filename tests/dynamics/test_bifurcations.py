@@ -163,6 +163,13 @@ def test_a_member_of_a_conserved_total_that_dies_out(name, high, edge):
     holds(diagram, ("transcritical", edge, False))
 
 
+def test_a_state_that_spans_thirty_decades_has_not_left_for_infinity():
+    model = Model({u: r - u, x: 1 / (1 + sp.exp(-u)) - x, v: u - 3 - v**2})
+    holds(model.bifurcations({}, r, -70, 5), ("fold", 3, None))
+    (branch,) = model.subs({v: 0}).bifurcations({}, r, -70, 5).branches
+    assert branch.values[[0, -1]].tolist() == [-70, 5]
+
+
 def test_a_hill_exponent_as_the_parameter():
     """At the fold, xⁿ = n - 1."""
     (point,) = Model({x: 1.8 * x**a / (1 + x**a) - x}).bifurcations({}, a, 2, 6)

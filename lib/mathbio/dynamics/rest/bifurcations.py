@@ -127,13 +127,13 @@ class _Survey:
     def points(self) -> Array:
         places = [u for curve in self.curves for u in curve.places]
         points = self.chart.inside(np.array(places).reshape(-1, self.family.n + 1))
-        return points[(np.abs(points[:, :-1]) < 1e3 * self.chart.usual).all(axis=1)]
+        return points[(np.abs(points[:, :-1]) < 1e3 * self.chart.size).all(axis=1)]
 
     def cover(self, seeds: Array) -> bool:
         """Trace each curve that has a seed and is not yet known. Say if there was one."""
         places, checked, before = self.chart.place(seeds), 0, len(self.curves)
         # Near an end of the interval, or far out, a model is often degenerate.
-        usual = (np.abs(seeds[:, :-1]) < 1e7 * self.chart.usual).all(axis=1)
+        usual = (np.abs(seeds[:, :-1]) < 1e7 * self.chart.size).all(axis=1)
         places = places[usual & (np.abs(places[:, -1] - 0.5) < 0.5 - SAME)]
         places = places[np.argsort(np.abs(places[:, -1] - 0.5) + np.abs(places).max(axis=1))]
         while True:

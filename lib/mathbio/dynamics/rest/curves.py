@@ -18,7 +18,7 @@ STEP = 0.02
 FINEST = 1e-4  # step near a bifurcation: two that are closer may cancel unseen
 SHORTEST = 1e-9
 EDGE = 1e-9
-FAR = 1e9  # times a state's usual size, where a branch is taken to have left for infinity
+FAR = 1e9  # times the states' usual size, where a branch is taken to have left for infinity
 MAX_POINTS = 20_000
 NODES = chebyshev.chebpts2(9)
 
@@ -34,6 +34,7 @@ class Chart:
         low, high = sorted(family.ends)
         sizes = np.ma.masked_equal(np.abs(states), 0)
         self.usual = np.ma.median(sizes, axis=0).filled(np.ma.median(sizes) if sizes.count() else 1)
+        self.size = max(float(self.usual.max()), 1.0)
         knee = min(low, high - low) if low > 0 else (high - low) * (0.05 if low == 0 else 1)
         self._origin = np.append(np.zeros(family.n), low)
         self._knee = np.append(0.05 * self.usual, knee)
@@ -194,7 +195,7 @@ def trace(chart: Chart, start: Place, longest: float = STEP, *, locate: bool = T
                 return curve
         curve.places.append(there.u)
         curve.stable.append(bool(ahead[0] < 0))
-        if curve.closed or (np.abs(chart.point(there.u)[:-1]) > FAR * chart.usual).any():
+        if curve.closed or (np.abs(chart.point(there.u)[:-1]) > FAR * chart.size).any():
             return curve
         # Slow down where an eigenvalue nears the axis, lest it cross and cross back in one step.
         closing = (np.abs(growth) - np.abs(ahead)) * (locate * growth * ahead > 0)

@@ -42,8 +42,11 @@ class Hunt:
             singular = found[:0]
             if len(found):
                 doubtful = self._singular(found)
-                singular = distinct(found[doubtful], 1e-3, most=8)
-                found = found[~doubtful | self._quiet(found, starts)]
+                # Far out, saturation and rounding make a false rest.
+                real = np.abs(found[:, :-1]).max(axis=1) < 1e8 * max(self._size.max(), 1)
+                real &= self._quiet(found, starts)
+                singular = distinct(found[doubtful & real], 1e-3, most=8)
+                found = found[~doubtful | real]
             if any(map(self.on_a_line, singular)):
                 raise NotIsolated
         return found
