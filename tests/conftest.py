@@ -1,4 +1,5 @@
 import hashlib
+import os
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -40,9 +41,12 @@ def shown(monkeypatch):
     return outputs
 
 
-@pytest.fixture(params=[0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 5))])
+SEEDS = range(1, int(os.environ.get("MATHBIO_SEEDS", "5")))
+
+
+@pytest.fixture(params=[0, *(pytest.param(k, marks=pytest.mark.slow) for k in SEEDS)])
 def rng(request):
-    """A seeded generator: one seed in `make test`, and four more in `make test-slow`."""
+    """A seeded generator: one seed in `make test`, and the rest in `make test-slow`."""
     return np.random.default_rng(request.param)
 
 
