@@ -55,6 +55,8 @@ def executed(
             notebook,
             on_progress=lambda share: progress.update(bar, completed=share),
             cancelled=cancelled,
+            # Imports take as long as a short chapter. Only a chapter starts its ticks afresh.
+            warm=warm if any("Chapter(" in cell.source for cell in _code(notebook)) else None,
         )
         progress.remove_task(bar)
         if not result.error and result.warnings:
@@ -67,7 +69,11 @@ def executed(
         return result
 
     failures = []
-    with bars() as progress, closing(in_threads(execute, stale, cores())) as finished:
+    with (
+        closing(kernel.Warm()) as warm,
+        bars() as progress,
+        closing(in_threads(execute, stale, cores())) as finished,
+    ):
         overall = progress.add_task(f"{len(stale)} chapters", total=len(stale))
         for source, result in finished:
             progress.advance(overall)
