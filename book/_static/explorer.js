@@ -209,6 +209,18 @@
     return [(x) => place(x).toFixed(1), log ? ticks.map((k) => 10 ** k) : ticks];
   }
 
+  // The rule and its constants are those of plots.py.
+  const [MARGIN, LOG_MARGIN, LOG_DEPTH] = [0.05, 2, 10];
+  function widened([low, high], log, series) {
+    for (const heights of series.map((x) => x.filter(Number.isFinite)).filter((x) => x.length)) {
+      const [least, most] = [Math.min(...heights), Math.max(...heights)];
+      const room = MARGIN * (Math.max(high, most) - Math.min(low, least));
+      if (!log) [low, high] = [least < low ? least - room : low, most > high ? most + room : high];
+      else if (most > 0) [low, high] = [Math.min(low, most / LOG_DEPTH), most > high ? most * LOG_MARGIN : high];
+    }
+    return [low, high];
+  }
+
   function draw(svg, plot, curves, v) {
     const { width, height } = svg.getBoundingClientRect();
     const [left, right, top, bottom] = [48, width - 14, 8, height - 22];
@@ -217,7 +229,11 @@
       return all.length ? [Math.min(...all), Math.max(...all)] : [0, 1];
     };
     const [least, most] = extent(1);
-    const ylim = plot.ylim ?? [Math.min(0, 1.05 * least), Math.max(0, 1.05 * most)];
+    let ylim = plot.ylim ?? [Math.min(0, 1.05 * least), Math.max(0, 1.05 * most)];
+    if (plot.widen) {
+      const levels = plot.marks.filter((mark) => mark.y).map((mark) => [value(mark.y, v)]);
+      ylim = widened(ylim, plot.log[1], [...curves.map((curve) => curve.map(([, y]) => y)), ...levels]);
+    }
     const [X, xTicks] = axis(extent(0), plot.log[0], left, right);
     const [Y, yTicks] = axis(ylim, plot.log[1], bottom, top);
     const text = (x, y, anchor, tick) =>
@@ -252,25 +268,48 @@
       ${lines.join("")}${marks.join("")}</svg>`;
   }
 
+  // The values and curves at a setting, or nothing if the integration does not finish.
+  function solved(spec, setting) {
+    try {
+      const v = computed(spec.steps, setting);
+      return { v, curves: spec.plots.map((plot) => plot.curves.map((curve) => points(curve, spec, v))) };
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+    }
+  }
+
+  // Whether the script finds what Python drew. A rerun may start where its method fails.
+  const [AGREEMENT, ZERO] = [1e-3, 1e-9]; // finer than a pixel; and what rounding leaves of a zero
+  function follows(spec, found) {
+    if (!found || !spec.expected) return Boolean(found);
+    const { stride, curves, numbers } = spec.expected;
+    const near = (ours, theirs, size) =>
+      theirs === null ? isNaN(ours) : Math.abs(ours - theirs) <= AGREEMENT * size + ZERO;
+    const sameCurve = (curve, k) => {
+      const size = Math.max(0, ...curve.map(([, y]) => Math.abs(y)).filter(Number.isFinite));
+      return curves[k].every((y, j) => near(curve[j * stride]?.[1], y, size));
+    };
+    const sameNumber = (x, k) => near(found.v[spec.numbers[k][0]], x, Math.abs(x));
+    return found.curves.flat().every(sameCurve) && numbers.every(sameNumber);
+  }
+
   function start(panel) {
     const all = (selector) => [...panel.querySelectorAll(selector)];
     const spec = JSON.parse(panel.querySelector("script").textContent);
     const inputs = all("input");
-    let setting;
+    const first = solved(spec, spec.start);
+    if (!follows(spec, first)) {
+      const textContent = "The sliders cannot follow the model at these values, so the figure stands still.";
+      panel.after(Object.assign(document.createElement("p"), { className: "remark still", textContent }));
+      return;
+    }
+    let setting, found;
 
     function update() {
       spec.sliders.forEach(({ slot }, k) => {
         inputs[k].ariaValueText = all(".slider output")[k].value = written(setting[slot], 6);
       });
-      let v = setting.map(() => NaN);
-      let curves = spec.plots.map(() => []);
-      try {
-        const found = computed(spec.steps, setting);
-        curves = spec.plots.map((plot) => plot.curves.map((curve) => points(curve, spec, found)));
-        v = found;
-      } catch (error) {
-        if (!(error instanceof RangeError)) throw error;
-      }
+      const { v, curves } = found ?? { v: setting.map(() => NaN), curves: spec.plots.map(() => []) };
       panel.curves = curves;
       panel.querySelector(".failure").hidden = curves[0].length > 0;
       all(".numbers output").forEach((x, k) => (x.value = written(v[spec.numbers[k][0]], 5)));
@@ -280,18 +319,26 @@
       all(".plot > svg").forEach((svg, k) => draw(svg, spec.plots[k], curves[k], v));
     }
 
+    // A start may lie between two stops. The nearer stands for it, so that a slider can return.
+    const homes = spec.sliders.map(({ slot, log, min, max, step }, k) => {
+      const position = log ? Math.log10(spec.start[slot]) : spec.start[slot];
+      const inside = position - min > 1e-9 * step && max - position > 1e-9 * step;
+      inputs[k].value = inside ? Math.min(Math.max(position, min + step), max - step) : position;
+      return inputs[k].valueAsNumber;
+    });
+
     function reset() {
-      setting = spec.start.slice();
-      spec.sliders.forEach(({ slot, log }, k) => {
-        inputs[k].value = log ? Math.log10(setting[slot]) : setting[slot];
-      });
+      [setting, found] = [spec.start.slice(), first];
+      inputs.forEach((input, k) => (input.value = homes[k]));
       update();
     }
 
     spec.sliders.forEach(({ slot, log }, k) => {
       inputs[k].addEventListener("input", () => {
         const position = inputs[k].valueAsNumber;
-        setting[slot] = log ? Number((10 ** position).toPrecision(3)) : position;
+        const moved = log ? Number((10 ** position).toPrecision(3)) : position;
+        setting[slot] = position === homes[k] ? spec.start[slot] : moved;
+        found = solved(spec, setting);
         update();
       });
     });

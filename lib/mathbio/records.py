@@ -20,6 +20,12 @@ VERDICTS = {
 }
 DEFINITION = "definition"  # in place of a verdict: it is no finding, and no total counts it
 
+# How a figure is `drawn`. One whose author has not said has none of these.
+FOLLOWS, FIXED, SCHEMATIC = "follows", "fixed", "schematic"
+# If this environment variable names a vector format, each figure's record holds such a copy.
+FIGURE_FORMAT = "MATHBIO_FIGURES"
+VECTOR_FORMATS = ("svg", "pdf")
+
 
 def outputs(notebook: Mapping[str, Any]) -> Iterator[Any]:
     for cell in notebook["cells"]:
@@ -28,6 +34,11 @@ def outputs(notebook: Mapping[str, Any]) -> Iterator[Any]:
 
 def record_in(output: Mapping[str, Any]) -> dict[str, Any]:
     return output.get("metadata", {}).get(KEY, {})
+
+
+def figures(notebook: Mapping[str, Any]) -> list[Any]:
+    """The outputs of `show`."""
+    return [output for output in outputs(notebook) if "figure" in record_in(output)]
 
 
 def recorded(notebook: Mapping[str, Any]) -> dict[str, Any]:

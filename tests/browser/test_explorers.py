@@ -28,7 +28,7 @@ def explorers(source, shown, needs_data, monkeypatch):
     needs_data(*source.datasets())
     found, namespace = [], {}
     monkeypatch.setattr(figures, "png", lambda fig: b"")
-    monkeypatch.setattr(Explorer, "show", lambda self, *names, alt: found.append(self))
+    monkeypatch.setattr(Explorer, "show", lambda self, *names, **options: found.append(self))
     cells = [cell for cell in source.read().cells if cell.cell_type == "code"]
     for cell in cells[: max(k for k, cell in enumerate(cells) if panel_of(cell)) + 1]:
         exec(cell.source, namespace)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import drawings
 import pytest
 import sympy as sp
 
@@ -42,12 +43,15 @@ def stored(source):
 
 @pytest.fixture
 def running(source, shown, needs_data, monkeypatch):
-    """The surroundings of a run with some parameters changed. It yields the whole setting."""
+    """The surroundings of a run with some parameters changed. It yields the whole setting.
+
+    At its end, each figure that follows the parameters must be in its frame.
+    """
     monkeypatch.setattr(figures, "png", lambda fig: b"")
     paths = store.paths
 
     @contextmanager
-    def at(changes):
+    def at(changes, *, framed=True):
         def declared_paths(name):
             assert name in declared, f"The interface does not declare {name} for this setting."
             return paths(name)
@@ -56,9 +60,11 @@ def running(source, shown, needs_data, monkeypatch):
         setting = source.setting(changes)
         needs_data(*source.interface.datasets(setting))
         declared = [*source.interface.datasets(setting), *source.optional_datasets]
-        with monkeypatch.context() as patch:
+        with monkeypatch.context() as patch, drawings.collected() as at.figures:
             patch.setattr(store, "paths", declared_paths)
             yield setting
+        if framed:
+            drawings.assert_in_frame(at.figures)
 
     return at
 
@@ -67,9 +73,9 @@ def running(source, shown, needs_data, monkeypatch):
 def rerun(source, shown, running):
     """Run every cell with some parameters changed, and return the results."""
 
-    def run(*, exercises=True, **changes):
+    def run(*, exercises=True, framed=True, **changes):
         namespace = {}
-        with running(changes) as setting:
+        with running(changes, framed=framed) as setting:
             for number, cell in enumerate(source.read().cells):
                 if "exercise" in cell.metadata.get("tags", ()) and not exercises:
                     break
@@ -78,6 +84,19 @@ def rerun(source, shown, running):
                 if "parameters" in cell.metadata.get("tags", ()):
                     namespace |= setting
         return records.recorded({"cells": [{"outputs": shown}]})["results"]
+
+    return run
+
+
+@pytest.fixture
+def figures_follow(rerun, running):
+    """Change some parameters, and require just those figures to change which say that they do."""
+
+    def run(**changes):
+        rerun(exercises=False)
+        before = running.figures
+        rerun(exercises=False, **changes)
+        drawings.assert_as_declared(before, running.figures)
 
     return run
 
@@ -160,7 +179,7 @@ def unnoticed_terms(source, rerun, monkeypatch, record_property):
             patch.setattr(System, "__init__", altered)
             try:
                 fresh_module(module, patch)
-                rerun(exercises=False, **changes)
+                rerun(exercises=False, framed=False, **changes)
             except Exception as error:
                 if chosen is None:
                     raise

@@ -106,6 +106,18 @@ def figures(cells):
     return [x for x in records.outputs({"cells": cells}) if "image/png" in x.data]
 
 
+def test_its_key_figure_and_that_of_its_check_follow_the_parameters(source, notebook):
+    def drawn(cells):
+        return [records.record_in(x).get("drawn") for x in figures(cells)]
+
+    assert None not in drawn(notebook.cells), (
+        "each figure says follows=True, or what it is fixed to"
+    )
+    assert records.FOLLOWS in drawn(section(notebook, "What happens"))
+    assert records.FOLLOWS in drawn(section(notebook, "Does it hold?"))
+    assert "figures_follow(" in Path(__file__).with_name(f"test_{source.name}.py").read_text()
+
+
 def test_shows_the_phenomenon_before_it_argues(notebook):
     assert figures(section(notebook, "What happens"))
     stated = [cell for cell in section(notebook, "Why") if "proposition" in tidy.tags(cell)]

@@ -54,7 +54,9 @@ def test_a_logarithmic_slider_stops_at_powers_of_ten_and_within_its_ends(ends):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda p: Explorer({"k": 3}, {k: (0.1, 2)}), "between 0.1 and 2"),
+        (lambda p: Explorer({}, {k: (0.1, 2)}), "must give k a value"),
+        (lambda p: Explorer({"k": -3}, {k: (0.1, 2)}), "start of the slider for k must be"),
+        (lambda p: Explorer({"k": 1}, {k: (2, 0.1)}), "lower end first"),
         (lambda p: Explorer({"k": 1}, {k: (0, 2)}), r"slider for k must be a number in \(0"),
         (lambda p: Explorer({"x": 1}, {x: (0, 2, "log")}), "positive ends"),
         (lambda p: p.number("text", "k + 1"), "neither a number nor"),

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
+from mathbio import records
 from mathbio.notebook.figures import blank, colours
 
 Point = tuple[float, float]
@@ -15,6 +16,7 @@ class Diagram:
 
     def __init__(self, width: float, height: float) -> None:
         self.fig = blank(width, height)
+        self.fig.set_label(records.SCHEMATIC)
         self.ax = self.fig.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
         self.ax.set_axis_off()
         self._boxes: dict[str, tuple[Point, FancyBboxPatch]] = {}

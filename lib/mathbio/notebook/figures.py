@@ -2,24 +2,33 @@
 
 import base64
 import io
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection, QuadMesh
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from mathbio import records
+from mathbio.errors import InputError
 from mathbio.notebook.outputs import are_unseen, display
 from mathbio.notebook.text import markdown
 
 WIDTH = 7.4  # inches: the width of the page's text
 DPI = 150
+PRINT_DPI = 400  # of the parts of a vector figure that are pixels; journals ask for 300 or more
+MOST_VECTOR_POINTS = 20_000  # in one line or scatter, which is then about 1 MB of SVG
+# Journals refuse Type 3 fonts, and the salt makes the ids in an SVG the same at each run.
+VECTOR_STYLE: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "mathbio"}
 
 
 class Colours(NamedTuple):
@@ -88,22 +97,61 @@ def png(fig: Figure) -> bytes:
     return image.getvalue()
 
 
-def show(fig: Figure, name: str, caption: str, *, alt: str) -> None:
-    """Show a figure, one to a cell. `mathbio run` saves it as `name`.png.
+def vector(fig: Figure, form: str) -> bytes:
+    """The figure as "svg" or "pdf", with no date in it."""
+    # Viewers show seams between the cells of a mesh, and a crowd of dots makes a huge file.
+    for part in fig.findobj(lambda x: isinstance(x, QuadMesh) or _points(x) > MOST_VECTOR_POINTS):
+        part.set_rasterized(True)
+    image, date = io.BytesIO(), "Date" if form == "svg" else "CreationDate"
+    with mpl.rc_context(VECTOR_STYLE):
+        fig.savefig(image, format=form, dpi=PRINT_DPI, metadata={date: None})
+    return image.getvalue()
+
+
+def _points(part: Artist) -> int:
+    if isinstance(part, Line2D):
+        return np.size(part.get_xdata())
+    return np.size(part.get_offsets()) // 2 if isinstance(part, Collection) else 0
+
+
+def show(
+    fig: Figure, name: str, caption: str, *, alt: str, follows: bool = False, fixed: str = ""
+) -> None:
+    """Show a figure, one to a cell. `mathbio run` saves it under its `name`.
 
     The `caption` is Markdown. `alt` says in plain words what the figure shows.
+
+    Say whether a rerun changes the figure, and its caption and the run's page will say so too.
+    Give ``follows=True`` if it is drawn from the chapter's setting. Otherwise say what it is
+    `fixed` to, as in ``fixed="the paper's values"``. A `Diagram` needs neither.
     """
-    show_image(fig, name, caption, alt)
+    kind, sentence = dependence(follows, fixed)
+    if not kind and fig.get_label() == records.SCHEMATIC:
+        kind = records.SCHEMATIC
+    show_image(fig, name, caption + sentence, alt, drawn=kind)
+
+
+def dependence(follows: bool, fixed: str) -> tuple[str, str]:
+    """How a figure depends on the setting: for its record, and as the end of its caption."""
+    if not isinstance(fixed, str) or (follows and fixed):
+        raise InputError('Give a figure either follows=True or, say, fixed="the paper\'s values".')
+    if follows:
+        return records.FOLLOWS, " It follows the chapter's parameters."
+    return (records.FIXED, f" It is fixed to {fixed}.") if fixed else ("", "")
 
 
 def show_image(fig: Figure, name: str, caption: str, alt: str, **record: str) -> None:
     if are_unseen():  # rendering is a third of a chapter's time
         return
+    data = {"image/png": base64.b64encode(png(fig)).decode(), "text/plain": alt}
+    # Beside the image and not in its place, so that every page and viewer shows the same.
+    if (form := os.environ.get(records.FIGURE_FORMAT)) in records.VECTOR_FORMATS:
+        record[form] = base64.b64encode(vector(fig, form)).decode()
     display(
-        {"image/png": base64.b64encode(png(fig)).decode(), "text/plain": alt},
+        data,
         metadata={
             "image/png": {"width": round(100 * fig.get_figwidth()), "alt": alt},
-            records.KEY: {"figure": name, **record},
+            records.KEY: {"figure": name, **{key: x for key, x in record.items() if x}},
         },
         raw=True,
     )

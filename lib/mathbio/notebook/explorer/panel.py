@@ -1,7 +1,6 @@
 """The explorer that a chapter builds."""
 
 import json
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +9,16 @@ import numpy as np
 import sympy as sp
 
 from mathbio.dynamics import Map, Model
-from mathbio.dynamics.latex import latex
 from mathbio.dynamics.numeric import Setting, by_name, flattened
 from mathbio.dynamics.stepping.switches import SWITCHING
-from mathbio.dynamics.symbols import range_of
 from mathbio.errors import InputError, unknown
 from mathbio.notebook.explorer import steps
 from mathbio.notebook.explorer.formulas import Javascript, Values, formula, names_in
 from mathbio.notebook.explorer.plots import Curve, Graph, Path, Plot
-from mathbio.notebook.figures import colours, figure, show_image
+from mathbio.notebook.explorer.sliders import slider
+from mathbio.notebook.figures import colours, dependence, figure, show_image
+
+STRIDE = 20  # between the points of a curve at which the script is held to Python
 
 
 class Explorer:
@@ -26,7 +26,8 @@ class Explorer:
 
     Args:
         setting: each parameter's value at the start.
-        sliders: the ends of each slider, as ``(0, 2)``, or ``(0.01, 100, "log")``.
+        sliders: the ends of each slider, as ``(0, 2)``, or ``(0.01, 100, "log")``. A slider
+            widens to hold its start.
 
     A method that takes a `label` shows its number under that label, unless the label is empty.
     It returns a symbol that stands for the number in later formulas.
@@ -35,7 +36,9 @@ class Explorer:
     def __init__(self, setting: Setting, sliders: Mapping[sp.Symbol, tuple[Any, ...]]) -> None:
         given = flattened(by_name(setting)).items()
         self._start = {name: float(x) for name, x in given if not isinstance(x, str | None)}
-        self._sliders = {x.name: _slider(x, self._start, *ends) for x, ends in sliders.items()}
+        self._sliders = {
+            x.name: slider(x, self._start.get(x.name), *ends) for x, ends in sliders.items()
+        }
         self._steps: list[steps.Step] = []
         self._labels: dict[str, str] = {}
         self._outcomes: dict[str, list[str]] = {}
@@ -99,29 +102,47 @@ class Explorer:
         ylim: tuple[float, float] | None = None,
         log: bool = False,
         dashed: Collection[str] = (),
+        widen: bool = False,
     ) -> Plot:
-        """Axes titled `x` and `y`, with labelled curves from `graph` or from a `Run`."""
+        """Axes titled `x` and `y`, with labelled curves from `graph` or from a `Run`.
+
+        With `widen`, the axis grows beyond `ylim` to hold the curves and marks. A logarithmic
+        one still lets a curve sink through its floor, once it has shown the top of that curve.
+        """
         if not 0 < len(curves) <= len(colours) or len(self._plots) == 2:
             raise InputError(f"An explorer has one or two plots, of 1 to {len(colours)} curves.")
         if log and not (ylim and ylim[0] > 0):
             raise InputError("A logarithmic axis needs a positive ylim.")
-        self._plots.append(Plot(dict(curves), (x, y), ylim, log, dashed))
+        self._plots.append(Plot(dict(curves), (x, y), ylim, log, dashed, widen))
         return self._plots[-1]
 
-    def show(self, name: str, caption: str, *, alt: str) -> None:
+    def show(
+        self, name: str, caption: str, *, alt: str, follows: bool = False, fixed: str = ""
+    ) -> None:
         """Show the panel, one to a cell. The arguments are those of `show` for a figure."""
         if not self._plots or not self._sliders:
             raise InputError("An explorer needs a slider and a plot.")
         values = self._computed({})
         fig, axes = figure(len(self._plots), height=3.6, squeeze=False)
+        curves = []
         for plot, ax in zip(self._plots, axes[0], strict=True):
             self._require(plot._needs())
-            plot._draw(ax, values)
+            curves += plot._draw(ax, values)
         setting = ", ".join(
             f"${x['latex']}={_in_maths(self._start[name])}$" for name, x in self._sliders.items()
         )
-        still = f"{caption} Drawn at {setting}. On the book's web pages, these have sliders."
-        show_image(fig, name, still, alt, explorer=json.dumps(self._spec(caption, alt)))
+        kind, _ = dependence(follows, fixed)
+        if follows:
+            still = f"{caption} Drawn at the chapter's parameters, with {setting}."
+            live = f"{caption} It starts at the chapter's parameters."
+        else:
+            still = f"{caption} Drawn at {setting}." + (
+                f" It is fixed to {fixed}." if fixed else ""
+            )
+            live = f"{caption} Its start is fixed to {fixed}." if fixed else caption
+        still += " On the book's web pages, it has sliders."
+        spec = self._spec(live, alt) | {"expected": self._expected(values, curves)}
+        show_image(fig, name, still, alt, drawn=kind, explorer=json.dumps(spec))
 
     def _next_name(self) -> str:
         return f"number {len(self._steps)}"
@@ -140,6 +161,18 @@ class Explorer:
     def _computed(self, changes: Mapping[str, float]) -> Values:
         moved = {name: float(value) for name, value in changes.items()}
         return steps.computed(self._steps, self._start | moved)
+
+    def _expected(self, values: Values, curves: list[Any]) -> dict[str, Any]:
+        """What the script must find at the start, or else leave the figure standing."""
+
+        def rounded(numbers: Any) -> list[float | None]:
+            return [float(f"{x:.6g}") if np.isfinite(x) else None for x in numbers]
+
+        return {
+            "stride": STRIDE,
+            "curves": [rounded(heights[::STRIDE]) for heights in curves],
+            "numbers": rounded(values[name] for name in self._labels),
+        }
 
     def _spec(self, caption: str, alt: str) -> dict[str, Any]:
         js = Javascript()
@@ -200,31 +233,3 @@ class Run:
 def _in_maths(number: float) -> str:
     digits, _, power = f"{number:.6g}".partition("e")
     return rf"{digits}\times10^{{{int(power)}}}".removeprefix(r"1\times") if power else digits
-
-
-def _slider(
-    symbol: sp.Symbol, start: Values, low: float, high: float, scale: str = "linear"
-) -> dict[str, Any]:
-    """The attributes of its control. A logarithmic one moves over the exponent."""
-    for end in (low, high):
-        range_of(symbol).check(f"Each end of the slider for {symbol}", end)
-    if not low <= start.get(symbol.name, np.nan) <= high or low == high:
-        raise InputError(f"The setting must give {symbol} a value between {low:g} and {high:g}.")
-    if scale not in ("linear", "log") or (scale == "log" and low <= 0):
-        raise InputError('A slider is "linear", or "log" between positive ends.')
-    if scale == "log":
-        low, high = math.log10(low), math.log10(high)
-    power = 10.0 ** math.floor(math.log10((high - low) / 100) + 1e-9)
-    step = max(x * power for x in (1, 2, 5) if x * power <= (high - low) / 99)
-    if scale == "log":  # stop at each power of ten, and always move the third digit
-        step = max(step, 0.005)
-        low, high = step * math.ceil(low / step - 1e-9), step * math.floor(high / step + 1e-9)
-    elif symbol.is_integer:
-        step = max(round(step), 1)
-    return {
-        "name": symbol.name,
-        "latex": latex(symbol),
-        "meaning": getattr(symbol, "meaning", symbol.name),
-        "log": scale == "log",
-        **{key: float(f"{x:.12g}") for key, x in [("min", low), ("max", high), ("step", step)]},
-    }

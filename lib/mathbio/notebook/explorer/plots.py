@@ -72,6 +72,10 @@ Curve = Path | Graph
 Mark = tuple[str, sp.Expr | None, sp.Expr | None]
 LINES = ["--", ":", "-."]  # explorer.css gives the marks the same styles, in the same order
 DOTS = [colours.black, "white"]
+# How an axis widens, here and in explorer.js.
+MARGIN = 0.05  # of a linear axis, beyond a curve
+LOG_MARGIN = 2.0
+LOG_DEPTH = 10.0  # a logarithmic axis shows each curve down to its top over this
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ class Plot:
     _ylim: tuple[float, float] | None
     _log: bool
     _dashed: Collection[str]
+    _widen: bool
     _marks: list[Mark] = field(default_factory=list)
 
     def mark(self, label: str, *, x: Any = None, y: Any = None) -> None:
@@ -111,18 +116,42 @@ class Plot:
             for (label, *place), style in zip(self._marks, self._styles(), strict=True)
         ]
         axes = {"titles": self._titles, "ylim": self._ylim, "log": [self._log_x(), self._log]}
-        return axes | {"curves": curves, "marks": marks}
+        return axes | {"widen": self._widen, "curves": curves, "marks": marks}
 
-    def _draw(self, ax: Axes, values: Values) -> None:
-        spans = []
+    def _limits(self, series: list[Any]) -> tuple[float, float] | None:
+        """Of the vertical axis, given the heights of each curve and mark."""
+        if not (self._ylim and self._widen):
+            return self._ylim
+        low, high = self._ylim
+        for heights in map(np.atleast_1d, series):
+            if not len(heights := heights[np.isfinite(heights)]):
+                continue
+            least, most = heights.min(), heights.max()
+            if not self._log:
+                room = MARGIN * (max(high, most) - min(low, least))
+                low = least - room if least < low else low
+                high = most + room if most > high else high
+            elif most > 0:
+                low = min(low, most / LOG_DEPTH)
+                high = most * LOG_MARGIN if most > high else high
+        return low, high
+
+    def _draw(self, ax: Axes, values: Values) -> list[Any]:
+        """Draw the plot, and return the heights of each curve."""
+        spans, series = [], []
         for label, curve in self._curves.items():
             style = ("." if curve.dotted else "") + ("--" if label in self._dashed else "-")
             across, heights = curve.points(values)
             ax.plot(across, heights, style, label=label)
             spans.append(across)
-        xlim = np.nanmin(np.concatenate(spans)), np.nanmax(np.concatenate(spans))
+            series.append(heights)
+        levels = [value_of(y, values) for _, _, y in self._marks if y is not None]
+        drawn = np.concatenate(spans)
+        drawn = drawn[np.isfinite(drawn)]
+        xlim = (drawn.min(), drawn.max()) if len(np.unique(drawn)) > 1 else None
         ax.set(xscale="log" if self._log_x() else "linear", yscale="log" if self._log else "linear")
-        ax.set(xlabel=self._titles[0], ylabel=self._titles[1], xlim=xlim, ylim=self._ylim)
+        ylim = self._limits([*series, *levels])
+        ax.set(xlabel=self._titles[0], ylabel=self._titles[1], xlim=xlim, ylim=ylim)
         for (label, *place), k in zip(self._marks, self._styles(), strict=True):
             x, y = (None if z is None else value_of(z, values) for z in place)
             if any(z is not None and np.isnan(z) for z in (x, y)):
@@ -134,3 +163,4 @@ class Plot:
                 at: Any = x if y is None else y
                 line(at, color=colours.grey, ls=LINES[k], lw=1.2, label=label)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+        return series
