@@ -17,6 +17,9 @@ jobs:
   test:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
+    permissions:
+      contents: read
+      pages: read
     env:
       MATHBIO_CACHE: ${{ github.workspace }}/_build/data
       MATHBIO_CHROMIUM: google-chrome
@@ -39,6 +42,14 @@ jobs:
           .venv/bin/mathbio data || echo "::warning::Some datasets could not be downloaded."
       - name: Test the book, and build the site and the PDF
         run: .ci/run
+      - id: pages
+        if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
+        uses: actions/configure-pages@v5
+      - name: Give the site its addresses
+        if: steps.pages.outputs.base_url
+        env:
+          SITE: ${{ steps.pages.outputs.base_url }}
+        run: .venv/bin/mathbio build --repository "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" --url "$SITE"
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
@@ -74,6 +85,7 @@ jobs:
     needs: test
     runs-on: ubuntu-24.04
     permissions:
+      contents: write
       pages: write
       id-token: write
     environment:
@@ -82,3 +94,16 @@ jobs:
     steps:
       - id: deployment
         uses: actions/deploy-pages@v5
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@v7
+        with:
+          name: github-pages
+      # After the site, since each notebook installs the site's wheel.
+      - name: Put the runnable notebooks where Colab can open them
+        env:
+          TOKEN: ${{ github.token }}
+        run: |
+          tar -xf artifact.tar ./notebooks
+          .ci/publish-notebooks notebooks "https://x-access-token:$TOKEN@github.com/$GITHUB_REPOSITORY"

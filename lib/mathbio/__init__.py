@@ -2,8 +2,8 @@
 
 from typing import Any
 
-__all__ = ["export_sbml", "results_of"]
-_HOMES = {"export_sbml": "export", "results_of": "results"}
+__all__ = ["export_sbml", "read_results", "results_of"]
+_HOMES = {"export_sbml": "export", "read_results": "executed", "results_of": "results"}
 
 
 def __getattr__(name: str) -> Any:
@@ -12,4 +12,8 @@ def __getattr__(name: str) -> Any:
         from importlib import import_module
 
         return getattr(import_module(f"mathbio.running.{_HOMES[name]}"), name)
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("mathbio")
     raise AttributeError(f"module 'mathbio' has no attribute {name!r}")

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import mathbio
 from mathbio.errors import ChapterError, InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def _add_setting(sub: argparse.ArgumentParser) -> None:
 
 def parser() -> Parser:
     top = Parser(prog="mathbio", description="Rerun and build the chapters of Thresholds.")
+    top.add_argument("--version", action="version", version=f"mathbio {mathbio.__version__}")
     commands = top.add_subparsers(metavar="COMMAND", required=True)
 
     def command(action: Any, text: str) -> argparse.ArgumentParser:
@@ -69,6 +71,13 @@ def parser() -> Parser:
     sub = command(_run, "execute one chapter at your own parameters")
     _add_setting(sub)
     sub.add_argument("--out", type=Path, metavar="DIR", help="default: _runs/CHAPTER")
+    sub.add_argument(
+        "--figures",
+        choices=["png", "svg", "pdf"],
+        default="png",
+        type=str.lower,
+        help="default: png",
+    )
     sub.add_argument("--json", action="store_true", help="print results and claims as JSON")
 
     sub = command(_sweep, "execute a chapter for each row of a table, or each point of a grid")
@@ -96,6 +105,10 @@ def parser() -> Parser:
 
     sub = command(_build, "execute the chapters that changed, and write the site to DIR/html")
     _add_building(sub)
+    sub.add_argument("--repository", metavar="URL", help="the book's source, for reports of errors")
+    sub.add_argument(
+        "--url", metavar="URL", help="where the site will be; with both, Colab opens it"
+    )
 
     sub = command(_pdf, "execute the chapters that changed, and write DIR/thresholds.pdf")
     _add_building(sub)
@@ -141,7 +154,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from mathbio.running.provenance import to_json
     from mathbio.running.run import run
 
-    report = run(source, setting, arguments.out or Path("_runs", source.name))
+    report = run(source, setting, arguments.out or Path("_runs", source.name), arguments.figures)
     if arguments.json:
         print(to_json(report), end="")
     else:
@@ -183,8 +196,14 @@ def _new(arguments: argparse.Namespace) -> None:
 
 def _build(arguments: argparse.Namespace) -> None:
     from mathbio.publish.build import build
+    from mathbio.running.addresses import Addresses
 
-    print(f"Open {build(arguments.out, strict=arguments.strict)}")
+    addresses = Addresses.checked(arguments.repository, arguments.url)
+    if addresses.repository and addresses.url and not addresses.has_colab:
+        print(
+            "Note: Colab opens notebooks only from GitHub, so no page links to it.", file=sys.stderr
+        )
+    print(f"Open {build(arguments.out, strict=arguments.strict, addresses=addresses)}")
 
 
 def _pdf(arguments: argparse.Namespace) -> None:

@@ -51,6 +51,12 @@ def recorded(notebook: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def provenance(notebook: Mapping[str, Any]) -> dict[str, Any]:
+    """The `versions` and `data` behind its results. Version 0.1 recorded none."""
+    found = [x["provenance"] for x in map(record_in, outputs(notebook)) if "provenance" in x]
+    return found[-1] if found else {}
+
+
 def badge(verdict: str) -> str:
     return f'<span class="verdict {verdict}">{verdict}</span>'
 

@@ -116,3 +116,34 @@ def test_time_and_simultaneous_events(live, drag_and_compare):
     run = panel.simulate(seasons, 10)
     panel.plot({"x": run[x], "y": run[y * t]}, x="time", y="states")
     drag_and_compare(live(panel), panel)
+
+
+@pytest.mark.parametrize("ends", [(0.1, 2), (0.01, 100, "log")])
+@pytest.mark.parametrize("start", [0.1001, 0.123456, 1.9999, 731.7])
+def test_a_slider_returns_to_a_start_between_its_stops(live, ends, start):
+    panel = Explorer({"a": start}, {a: ends})
+    panel.plot({"line": panel.graph(a * x, x, 0, 1)}, x="x", y="y", ylim=(0, 1), widen=True)
+    page = live(panel)
+    slider, shown = page.get_by_role("slider"), page.locator(".slider output")
+    for away, back in [("ArrowRight", "ArrowLeft"), ("ArrowLeft", "ArrowRight")]:
+        slider.press(away)
+        assert float(shown.text_content()) != start
+        slider.press(back)
+        assert float(shown.text_content()) == start
+    assert page.locator(".curve").first.evaluate("x => x.getBBox().y") > 0  # in its frame
+
+
+def test_the_figure_stands_where_the_script_cannot_follow(live):
+    panel = Explorer({"a": 1e9}, {a: (0.1, 2)})
+    stiff = Model({x: a * (y - x), y: -y}, initial={x: 0, y: 1})
+    panel.plot({"x": panel.simulate(stiff, 5)[x]}, x="time", y="x")
+    controls = live(panel)
+    assert controls.is_hidden() and controls.page.locator(".tag_explorer img").is_visible()
+    assert "cannot follow" in controls.page.locator("p.still").text_content()
+
+
+def test_it_also_stands_where_the_script_disagrees(live):
+    panel = Explorer({"a": 3.2}, {a: (2, 4)})
+    chaos = Map({x: x * sp.exp(a * (1 - x))})
+    panel.plot({"x": panel.simulate(chaos, 400, given={x: sp.Float(1 / 3)})[x]}, x="step", y="x")
+    assert live(panel).is_hidden()  # its start has 12 digits, and chaos brings out the rest

@@ -72,3 +72,27 @@ def test_a_logarithmic_slider_stops_at_powers_of_ten_and_within_its_ends(ends):
 def test_a_mistake_is_named(panel, mistake, message):
     with pytest.raises(InputError, match=message):
         mistake(panel)
+
+
+@pytest.mark.parametrize("within", ["(0, inf)", "(0, 1)", "[0, 1]"])
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_a_slider_widens_to_its_start_and_stays_in_range(within, scale, rng):
+    p = Parameter("p", "a number", within)
+    starts = [0, 1, *10 ** rng.uniform(-9, 6, 40), *(1 - 10 ** rng.uniform(-9, -1, 10))]
+    for start in (x for x in starts if x in p.within):
+        slider = Explorer({"p": start}, {p: (0.2, 0.5, scale)})._sliders["p"]
+        low, high, step = (slider[key] for key in ("min", "max", "step"))
+        at, ends = (
+            (math.log10(start), (10**low, 10**high)) if slider["log"] else (start, (low, high))
+        )
+        assert low - step <= at <= high + step and 50 < (high - low) / step < 300
+        assert all(end in p.within for end in ends)
+
+
+def test_an_axis_widens_only_if_asked():
+    panel = Explorer({"k": 0.5}, {k: (0.1, 2)})
+    curves, series = {"x": panel.graph(x, x, 0, 1)}, [[0.5, 3.0], [1e-9, 1e-6, math.nan]]
+    fixed = panel.plot(curves, x="", y="", ylim=(1e-3, 1))
+    logarithmic = panel.plot(curves, x="", y="", ylim=(1e-3, 1), log=True, widen=True)
+    assert fixed._limits(series) == (1e-3, 1)
+    assert logarithmic._limits(series) == pytest.approx((1e-7, 6))

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
@@ -14,8 +15,13 @@ def git(*arguments):
 
 
 def archive(commit):
-    """Each notebook's code, and the results and claims that it recorded."""
+    """Each notebook's code, and the results and claims that it recorded.
+
+    The archive's comment is the release's version.
+    """
     with ZipFile(Path(__file__).with_name(f"{commit}.zip"), "w") as kept:
+        project = tomllib.loads(git("show", f"{commit}:pyproject.toml"))["project"]
+        kept.comment = project["version"].encode()
         for path in git("ls-tree", "-r", "--name-only", "--full-tree", commit).splitlines():
             if path.endswith(".ipynb"):
                 notebook = json.loads(git("show", f"{commit}:{path}"))

@@ -1,10 +1,13 @@
 """Students hold copies of each release's notebooks. They must run, and give what they gave."""
 
 import json
+import tomllib
 from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
+import yaml
+from packaging.version import Version
 
 from mathbio import records
 from mathbio.notebook import figures
@@ -16,6 +19,16 @@ def released():
         with ZipFile(path) as archive:
             for name in archive.namelist():
                 yield pytest.param(json.loads(archive.read(name)), id=f"{path.stem}-{name[:-5]}")
+
+
+def test_the_version_is_later_than_that_of_every_release():
+    """Or a notebook's first cell would take an old install for the one that it needs."""
+    project = tomllib.loads((catalogue.ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    citation = yaml.safe_load((catalogue.ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == project["version"]
+    for path in Path(__file__).parent.glob("*.zip"):
+        with ZipFile(path) as archive:
+            assert Version(project["version"]) > Version(archive.comment.decode())
 
 
 def leaves(value, path=()):

@@ -25,7 +25,7 @@ def plan(tmp_path):
     def read(content, name="table.csv", chapter="free_riders"):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(read_plan(catalogue.find(chapter), path))
+        return [setting for setting, _ in read_plan(catalogue.find(chapter), path)]
 
     return read
 
@@ -48,7 +48,7 @@ def test_a_workbook(tmp_path):
     for row in [["My runs"], [], [None, "q", "C"], [None, 0.25, 1500.5], [None, "0.001", 1]]:
         book.active.append(row)
     book.save(path := tmp_path / "table.xlsx")
-    assert list(read_plan(catalogue.find("free_riders"), path)) == ROWS
+    assert list(read_plan(catalogue.find("free_riders"), path)) == [(x, {}) for x in ROWS]
 
 
 def workbook(path, rows, cached=None):
@@ -64,7 +64,7 @@ def workbook(path, rows, cached=None):
             for name, text in parts.items():
                 stored = rf' t="{cached[0]}">\1<v>{cached[1]}</v>'
                 file.writestr(name, re.sub(r">(<f>.*?</f>)(<v ?/>|<v></v>)", stored, text))
-    return [row["C"] for row in read_plan(catalogue.find("free_riders"), path)]
+    return [row["C"] for row, _ in read_plan(catalogue.find("free_riders"), path)]
 
 
 def test_a_formula_counts_by_its_stored_value(tmp_path):

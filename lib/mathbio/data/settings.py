@@ -5,11 +5,13 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
+from mathbio.data import labels
 from mathbio.data.sheet import (
     MAX_BYTES,
     SEPARATORS,
@@ -28,6 +30,8 @@ MAX_ROWS = 100_000
 MAX_COLUMNS = 1000
 UNCOMPUTED = "\0formula"  # in place of a cell whose formula no spreadsheet has worked out
 SCALE = re.compile(r"(?i)[(\[].*(%|‰|per ?cent|thousand|million|(\bx|×) ?10|\blog|\bln\b)")
+Fits = Callable[[Collection[str], list[str]], bool]
+"""Whether one of some parameters would take all of some cells."""
 
 
 def match_name(title: str, names: Collection[str]) -> str | None:
@@ -82,8 +86,37 @@ def _warn_of_table_above(path: Path, above: list[Row], names: Collection[str]) -
             warnings.warn(message, InputWarning, stacklevel=1)
 
 
-def read_settings(path: Path, names: Collection[str]) -> Sheet:
-    """The table, with each column's title replaced by the parameter that it names."""
+def _columns(
+    found: Sheet, line: int, names: Collection[str], fits: Fits
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The position of each parameter's column, and of each column of labels by its title."""
+    absent = {*names} - {match_name(title, names) for title in found.titles}
+    columns: dict[str, int] = {}
+    texts: dict[str, int] = {}
+    for position, title in enumerate(found.titles):
+        if not title and not any(found.column(position)):
+            continue
+        place = f"{found.path}, row {line}, column {position + 1}"
+        if (name := match_name(title, names)) is None:
+            takes = partial(fits, absent)
+            if absent == {*names} or not labels.is_label(
+                title, found.column(position), names, takes
+            ):
+                refusal = unknown("parameter", title[:200], names)
+                raise InputError(f"{place}: {refusal} {labels.ADVICE}")
+            if texts.setdefault(title, position) != position:
+                raise InputError(f"{place}: two columns have the title {title[:40]!r}.")
+            continue
+        if columns.setdefault(name, position) != position:
+            raise InputError(f"{place}: {name} is given twice.")
+        if SCALE.search(unicodedata.normalize("NFKC", title[:200])):
+            message = f"{place}: the numbers under {title[:40]!r} are {name} itself, not converted."
+            warnings.warn(message, InputWarning, stacklevel=1)
+    return columns, texts
+
+
+def read_settings(path: Path, names: Collection[str], fits: Fits) -> tuple[Sheet, Sheet]:
+    """The parameters' columns, each titled by its parameter's name, and the columns of labels."""
 
     def named(row: Row) -> int:
         return sum(match_name(cell, names) is not None for cell in row[1])
@@ -91,7 +124,7 @@ def read_settings(path: Path, names: Collection[str]) -> Sheet:
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"Cannot read {path}. Save it as .xlsx or as CSV.")
     if is_workbook := path.suffix.lower() in (".xlsx", ".xlsm"):
-        separator, rows = ",", _workbook_rows(path)
+        separator, rows, comments = ",", _workbook_rows(path), []
     else:
         text = table_text(path)
         top = top_lines(text)
@@ -103,7 +136,9 @@ def read_settings(path: Path, names: Collection[str]) -> Sheet:
         separator = max(SEPARATORS, key=fit)
         if fit(separator)[1] == 1:  # one column, so a comma in it is a decimal's or a list's
             separator = "\t"
-        rows = [row for row in split_rows(text, separator, path) if not row[1][0].startswith("# ")]
+        rows = [*split_rows(text, separator, path)]
+        comments = [row for row in rows if row[1][0].startswith("# ")]
+        rows = [row for row in rows if not row[1][0].startswith("# ")]
     if not rows:
         raise InputError(f"{path} is empty.")
 
@@ -125,17 +160,14 @@ def read_settings(path: Path, names: Collection[str]) -> Sheet:
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path} has more than {MAX_ROWS:,} rows.")
     found = as_sheet(path, separator, titles, rows)
-    columns: dict[str, int] = {}
-    for position, title in enumerate(found.titles):
-        if not title and not any(found.column(position)):
-            continue
-        place = f"{path}, row {line}, column {position + 1}"
-        if (name := match_name(title, names)) is None:
-            raise InputError(f"{place}: {unknown('parameter', title[:200], names)}")
-        if columns.setdefault(name, position) != position:
-            raise InputError(f"{place}: {name} is given twice.")
-        if SCALE.search(unicodedata.normalize("NFKC", title[:200])):
-            message = f"{place}: the numbers under {title[:40]!r} are {name} itself, not converted."
-            warnings.warn(message, InputWarning, stacklevel=1)
-    cells = [[row[position] for position in columns.values()] for row in found.rows]
-    return Sheet(path, separator, list(columns), cells, found.origins)
+    columns, remarks = _columns(found, line, names, fits)
+    lost = [k for k, cells in comments if k > line and len(cells) == len(titles)]
+    if lost and 0 in remarks.values():  # a label such as "# 2" cannot be told from a comment
+        message = f"{path}: row {lost[0]} starts with #, and is left out as a comment."
+        warnings.warn(message, InputWarning, stacklevel=1)
+
+    def part(positions: dict[str, int]) -> Sheet:
+        cells = [[row[position] for position in positions.values()] for row in found.rows]
+        return Sheet(path, separator, list(positions), cells, found.origins)
+
+    return part(columns), part(remarks)

@@ -1,1 +1,4 @@
-"""One module a chapter: its `model`, and the `interface` that lists its parameters and results."""
+"""One module a chapter: its `model`, and the `interface` that lists its parameters and results.
+
+The modules `interface` and `provenance` serve them all.
+"""

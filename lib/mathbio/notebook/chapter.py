@@ -12,6 +12,7 @@ from sympy.logic.boolalg import BooleanAtom
 
 from mathbio.dynamics import Map, Model
 from mathbio.errors import ChapterError, InputError, listed
+from mathbio.models import provenance
 from mathbio.models.interface import Interface
 from mathbio.notebook import evidence
 from mathbio.notebook.claims import Claims
@@ -40,6 +41,8 @@ class Chapter:
         models = [x for x in namespace.values() if isinstance(x, Model | Map)]
         for x in (x for model in models for x in model.parameters if x.name in values):
             namespace[python_name(x.name)] = leftover(values[x.name], x)
+        # Now, since a file that is replaced during the run is not the one that was read.
+        self._data = provenance.data_hashes(interface, self.setting)
         self.claims = Claims()
         self.function: ResultsFunction | None = None
         self.found: dict[str, Any] | None = None
@@ -65,6 +68,7 @@ class Chapter:
             chapter=self.interface.name,
             parameters=self.setting,
             results=plain,
+            provenance={"versions": provenance.versions(), "data": self._data},
         )
 
 

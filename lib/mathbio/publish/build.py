@@ -1,36 +1,58 @@
 """`mathbio build`: execute the chapters, then hand a copy of the book to Jupyter Book."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 from mathbio.errors import ChapterError
-from mathbio.publish.stage import MARKER, PDF, PRINTED, digest, edition, staged
+from mathbio.publish import wheel
+from mathbio.publish.stage import (
+    ADDRESSES,
+    MARKER,
+    PDF,
+    PRINTED,
+    addresses_of,
+    digest,
+    edition,
+    staged,
+)
 from mathbio.running import catalogue, files
+from mathbio.running.addresses import Addresses, version
 from mathbio.running.fingerprint import library_files
 from mathbio.running.progress import console
 
 
-def build(out: Path, root: Path = catalogue.ROOT, *, strict: bool = False) -> Path:
+def build(
+    out: Path,
+    root: Path = catalogue.ROOT,
+    *,
+    strict: bool = False,
+    addresses: Addresses | None = None,
+) -> Path:
     """Write the site to `out`/html, and return its front page.
 
     A chapter whose data are missing is published from its stored outputs, unless `strict`.
     """
+    wheel.require_current()
     with staged(out, root, strict=strict) as stage:
+        files.write(stage.parent / ADDRESSES, json.dumps(asdict(addresses or Addresses())))
         return write_site(stage)
 
 
 def write_site(stage: Path) -> Path:
     folder = stage.parent
     # Sphinx skips a page that it has read before, warnings and all. Its memory is trusted
-    # only after a clean build with the same contents, settings, styles and extension, and
-    # while the site is there: reading a page is what writes its pictures, SBML and PDF link.
+    # only after a clean build with the same contents, settings, styles, extension and addresses,
+    # and while the site is there: reading a page is what writes its pictures, SBML and PDF link.
     layout = [stage / "_config.yml", stage / "_toc.yml", *sorted(stage.glob("book/_static/*.*"))]
     layout += library_files(["import mathbio.publish.pages, mathbio.publish.sphinx_main"])
-    settings = digest(layout)
+    layout += library_files(["import mathbio.publish.search, mathbio.publish.theme"])
+    settings = f"{digest(layout)} {version()} {addresses_of(stage)}"
     if (folder / MARKER).read_text() != settings or not (folder / "html").is_dir():
         for output in ("html", ".doctrees"):
             shutil.rmtree(folder / output, ignore_errors=True)

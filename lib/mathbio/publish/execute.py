@@ -8,6 +8,7 @@ from pathlib import Path
 
 import nbformat
 
+from mathbio import records
 from mathbio.errors import ChapterError
 from mathbio.running import files, kernel, tidy
 from mathbio.running.catalogue import Source
@@ -21,12 +22,12 @@ def _key(source: Source, notebook: nbformat.NotebookNode) -> str:
     return " ".join([fingerprint(notebook), *source.extra_datasets()])
 
 
-def _cached(source: Source, cache: Path) -> nbformat.NotebookNode | None:
+def _cached(source: Source, cache: Path, vector: bool) -> nbformat.NotebookNode | None:
     """Today's prose with the cached outputs, if the same code made them."""
     if not (entry := files.read_json(cache / f"{source.name}.json")):
         return None
     notebook = source.read()
-    if entry.get("fingerprint") != _key(source, notebook):
+    if entry.get("fingerprint") != _key(source, notebook) or (vector and not entry.get("vector")):
         return None
     for cell, outputs in zip(tidy.code_cells(notebook), entry["outputs"], strict=True):
         cell.outputs, cell.execution_count = nbformat.from_dict(outputs), 1
@@ -34,12 +35,15 @@ def _cached(source: Source, cache: Path) -> nbformat.NotebookNode | None:
 
 
 def executed(
-    sources: Iterable[Source], cache: Path, *, again: bool = False
+    sources: Iterable[Source], cache: Path, *, again: bool = False, vector: bool = False
 ) -> Iterator[tuple[Source, nbformat.NotebookNode]]:
-    """Each chapter with fresh outputs. One that fails or warns raises, once the rest are done."""
+    """Each chapter with fresh outputs. One that fails or warns raises, once the rest are done.
+
+    With `vector`, each figure's record also holds it as a PDF.
+    """
     stale = []
     for source in sources:
-        if not again and (notebook := _cached(source, cache)):
+        if not again and (notebook := _cached(source, cache, vector)):
             console.print(f"{source.name}: unchanged")
             yield source, notebook
         else:
@@ -53,6 +57,7 @@ def executed(
             notebook,
             on_progress=lambda share: progress.update(bar, completed=share),
             cancelled=cancelled,
+            environment={records.FIGURE_FORMAT: "pdf" if vector else "png"},
             # Imports take as long as a short chapter. Only a chapter starts its ticks afresh.
             warm=warm if any("Chapter(" in x.source for x in tidy.code_cells(notebook)) else None,
         )
@@ -61,7 +66,7 @@ def executed(
             result = Execution(result.notebook, f"It warned: {result.warnings[0]}")
         if not result.error:
             outputs = [cell.outputs for cell in tidy.code_cells(result.notebook)]
-            entry = {"fingerprint": key, "outputs": outputs}
+            entry = {"fingerprint": key, "vector": vector, "outputs": outputs}
             files.write(cache / f"{source.name}.json", json.dumps(entry))
         outcome = "failed after" if result.error else "executed in"
         console.print(f"{source.name}: {outcome} {time.monotonic() - began:.0f} s")

@@ -15,9 +15,9 @@ from sphinx.config import Config
 from sphinx.util import logging
 
 from mathbio import records
-from mathbio.publish import links, stored
+from mathbio.publish import colophon, downloads, links, stored
 from mathbio.publish.collected import corrections, excerpts, gallery, scorecard, syllabus
-from mathbio.publish.stage import PDF
+from mathbio.publish.stage import PDF, addresses_of
 from mathbio.running import catalogue, export, files
 from mathbio.running.fingerprint import library_files
 from mathbio.running.panels import panel_of
@@ -89,23 +89,23 @@ def _link_sbml(app: Sphinx, docname: str, notebook: nbformat.NotebookNode) -> No
         return
     for path in library_files([f"import mathbio.models.{source.name}"]):
         app.env.note_dependency(str(path))
-    downloads = []
+    anchors = []
     for name, document in export.documents(source).items():
         file = f"{source.name}.{name}.xml" if name != "model" else f"{source.name}.xml"
         files.write(Path(app.outdir, docname).with_name(file), document)
-        downloads.append(f'<a href="{file}" download>{file}</a>')
+        anchors.append(f'<a href="{file}" download>{file}</a>')
     ends = [k for k, cell in enumerate(notebook.cells) if AFTER_MODEL in cell.source]
-    if downloads and ends:
+    if anchors and ends:
         cell = notebook.cells[ends[0]]
         line = (
-            f"The differential equations as SBML, for other simulators: {', '.join(downloads)}.\n\n"
+            f"The differential equations as SBML, for other simulators: {', '.join(anchors)}.\n\n"
         )
         cell.source = cell.source.replace(AFTER_MODEL, line + AFTER_MODEL, 1)
 
 
 def _pdf_link(app: Sphinx, docname: str) -> str:
     if not Path(app.outdir, PDF).is_file():
-        return "For print, `make pdf` typesets the whole book, and puts a link to it here."
+        return ""
     address = "../" * docname.count("/") + PDF
     return f'For print, <a href="{address}">the whole book is also one PDF</a>.'
 
@@ -116,7 +116,7 @@ def _filled(app: Sphinx, docname: str, text: str) -> str:
     collectors: dict[str, Callable[[list[catalogue.Source]], str]] = {
         "corrections": corrections.markdown,
         "gallery": partial(gallery.markdown, folder=folder),
-        "scorecard": scorecard.markdown,
+        "scorecard": partial(scorecard.markdown, printed=not folder),
         "syllabus": syllabus.markdown,
         "totals": scorecard.totals,
     }
@@ -126,8 +126,13 @@ def _filled(app: Sphinx, docname: str, text: str) -> str:
             for chapter in chapters:
                 app.env.note_dependency(str(chapter.path))
             text = text.replace(placeholder, collect(chapters))
-    if "<!-- pdf -->" in text:
-        text = text.replace("<!-- pdf -->", _pdf_link(app, docname) if folder else "")
+    addresses = addresses_of(Path(app.srcdir))
+    for name, words in {
+        "install": downloads.installing(addresses, docname, printed=not folder),
+        "pdf": _pdf_link(app, docname) if folder else "",
+        "reply": colophon.reply(addresses),
+    }.items():
+        text = text.replace(f"<!-- {name} -->", words)
     return text
 
 
@@ -159,4 +164,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("autodoc-skip-member", _skips_member)
     app.connect("source-read", _on_read)
     app.connect("doctree-read", links.link_numbers)
+    for part in (downloads, colophon):
+        app.connect("html-page-context", part.on_page, priority=900)  # after the theme's buttons
+        app.connect("build-finished", part.on_finish)
+    app.add_css_file("colophon.css")
+    app.add_js_file("scorecard.js")
     return {"parallel_read_safe": True}

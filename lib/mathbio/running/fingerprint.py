@@ -9,8 +9,8 @@ from pathlib import Path
 
 import nbformat
 
+from mathbio.models.provenance import package_versions
 from mathbio.running.catalogue import PACKAGE
-from mathbio.running.provenance import package_versions
 from mathbio.running.tidy import code_cells
 
 

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 MAX_BYTES = 200_000_000
 
 
-def _read(path: Path) -> nbformat.NotebookNode:
+def read_notebook(path: Path) -> nbformat.NotebookNode:
+    """A user's notebook, checked but for its own metadata. Raises `InputError`."""
     refusal = f"{path} is not a Jupyter notebook"
     if path.suffix.lower() != ".ipynb":
         raise InputError(f"{refusal}: its name does not end in .ipynb.")
@@ -46,14 +47,20 @@ def _read(path: Path) -> nbformat.NotebookNode:
             notebook = nbformat.convert(nbformat.reader.reads(text), 4)
             for cell in notebook.cells:
                 cell.pop("id", None)  # editors drop and repeat them, and we make our own
+            metadata = nbformat.from_dict(dict(notebook.metadata))
             notebook.nbformat_minor, notebook.metadata = 4, {}  # a run uses its own kernel
             nbformat.validate(notebook)
+            notebook.metadata = metadata
     except Exception as error:  # nbformat meets a wrong shape with whatever Python raises
         detail = str(error).strip().partition("\n")[0]
         raise InputError(
             f"{refusal}: it does not follow the format. {detail:.200}".strip()
         ) from None
     return notebook
+
+
+def code_hash(cells: list[nbformat.NotebookNode]) -> str:
+    return hashlib.sha256(json.dumps([cell.source for cell in cells]).encode()).hexdigest()
 
 
 def parse(code: str, label: str) -> ast.Module:
@@ -109,7 +116,7 @@ class OwnChapter(catalogue.Source):
 
     @cached_property
     def _notebook(self) -> nbformat.NotebookNode:
-        return _read(self.path)
+        return nbformat.NotebookNode(read_notebook(self.path), metadata=nbformat.NotebookNode())
 
     def read(self) -> nbformat.NotebookNode:
         return copy.deepcopy(self._notebook)
@@ -149,9 +156,8 @@ class OwnChapter(catalogue.Source):
         return sorted(path.relative_to(self.folder).as_posix() for path in found)
 
     def code_hashes(self) -> dict[str, str | None]:
-        cells = [cell.source for cell in code_cells(self._notebook)]
         return {
-            "notebook": hashlib.sha256(json.dumps(cells).encode()).hexdigest(),
+            "notebook": code_hash(code_cells(self._notebook)),
             **{name: store.file_hash(self.folder / name) for name in self.modules},
         }
 
@@ -231,7 +237,7 @@ def _library_module(defined: Mapping[str, Any]) -> Mapping[str, Any] | None:
 def _is_chapter(path: Path) -> bool:
     """Whether it has parameters, and is not papermill's executed copy of another."""
     with suppress(InputError):
-        found = {tag for cell in _read(path).cells for tag in tags(cell)}
+        found = {tag for cell in read_notebook(path).cells for tag in tags(cell)}
         return "parameters" in found and "injected-parameters" not in found
     return False
 

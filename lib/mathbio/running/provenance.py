@@ -1,60 +1,26 @@
 """results.json: what a run found, and all that is needed to repeat it."""
 
-import hashlib
 import json
-import platform
 from collections.abc import Callable
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import nbformat
 
 from mathbio import records
-from mathbio.data import registry, store
+from mathbio.models import provenance
 from mathbio.running.catalogue import Source
-from mathbio.text import expanded
 
 FORMAT_VERSION = 1
 NO_RESULTS = "It recorded no results. It must call chapter.results(...)."
-PACKAGES = [
-    "mathbio",
-    "numpy",
-    "scipy",
-    "sympy",
-    "matplotlib",
-    "pandas",
-    "numba",
-    "python-flint",
-]
-
-
-@cache
-def package_versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in PACKAGES}
 
 
 def to_json(content: dict[str, Any]) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-@cache
-def _dataset_hash(name: str) -> str:
-    """Of the listing that sha256sum would print. A file is only ever read if it matches that."""
-    listing = "".join(f"{x}  {file}\n" for file, x in sorted(registry.find(name).files.items()))
-    return hashlib.sha256(listing.encode()).hexdigest()
-
-
 def data_hashes(source: Source, setting: dict[str, Any]) -> dict[str, Any]:
     """The SHA-256 of each dataset, of the user's files by parameter, and of the user's code."""
-    read = [*source.datasets(setting), *source.extra_datasets()]
-    hashes = {
-        "datasets": {name: _dataset_hash(name) for name in read},
-        "files": {
-            name: store.file_hash(expanded(path))
-            for name, path in source.interface.files(setting).items()
-        },
-    }
+    hashes = provenance.data_hashes(source.interface, setting)
     return hashes | {"code": code} if (code := source.code_hashes()) else hashes
 
 
@@ -69,10 +35,6 @@ def hasher(source: Source) -> Callable[[dict[str, Any]], dict[str, Any]]:
         return known[reads]
 
     return hashes
-
-
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **package_versions()}
 
 
 def fault(source: Source, setting: dict[str, Any], notebook: nbformat.NotebookNode) -> str | None:
@@ -104,16 +66,19 @@ def report(
     return {"chapter": source.name, "parameters": setting, "results": results, "claims": claims}
 
 
+def whole(report: dict[str, Any], data: dict[str, Any], versions: dict[str, str]) -> dict[str, Any]:
+    """The content of results.json."""
+    return {
+        "format_version": FORMAT_VERSION,
+        **report,
+        "seed": report["parameters"].get("seed"),
+        "versions": versions,
+        "data": data,
+    }
+
+
 def stamped(report: dict[str, Any], data: dict[str, Any]) -> str:
-    return to_json(
-        {
-            "format_version": FORMAT_VERSION,
-            **report,
-            "seed": report["parameters"].get("seed"),
-            "versions": versions(),
-            "data": data,
-        }
-    )
+    return to_json(whole(report, data, provenance.versions()))
 
 
 def differences(earlier: dict[str, Any], data: dict[str, Any]) -> list[str]:
@@ -123,7 +88,7 @@ def differences(earlier: dict[str, Any], data: dict[str, Any]) -> list[str]:
         found = content.get(key) if isinstance(content, dict) else None
         return found if isinstance(found, dict) else {}
 
-    then, now = part(earlier, "versions"), package_versions()
+    then, now = part(earlier, "versions"), provenance.package_versions()
     changed = [f"{x} was {then[x]}, and is {now[x]}" for x in now if then.get(x, now[x]) != now[x]]
     for kind, hashes in data.items():
         then = part(part(earlier, "data"), kind)

@@ -15,6 +15,7 @@ from mathbio.errors import ChapterError, InputError, InputWarning
 from mathbio.models.interface import File
 from mathbio.running import files, kernel, provenance, standalone, tidy
 from mathbio.running.catalogue import Source
+from mathbio.running.opening import opening
 from mathbio.running.parallel import in_threads
 from mathbio.running.progress import bars, console
 from mathbio.text import expanded
@@ -54,7 +55,7 @@ def input_warnings(execution: kernel.Execution) -> list[str]:
     return [message for text in execution.warnings for message in INPUT_WARNING.findall(text)]
 
 
-def _with_progress(source: Source, setting: dict[str, Any]) -> kernel.Execution:
+def _with_progress(source: Source, setting: dict[str, Any], form: str) -> kernel.Execution:
     notebook = tidy.without_outputs(source.read())
     with bars() as progress:
         bar = progress.add_task(source.name, total=1)
@@ -63,24 +64,34 @@ def _with_progress(source: Source, setting: dict[str, Any]) -> kernel.Execution:
             progress.update(bar, completed=share)
 
         def perform(_: None, cancelled: Callable[[], bool]) -> kernel.Execution:
-            return execute(source, notebook, setting, on_progress=advance, cancelled=cancelled)
+            options = {"on_progress": advance, "cancelled": cancelled}
+            wanted = {records.FIGURE_FORMAT: form}
+            return execute(source, notebook, setting, environment=wanted, **options)
 
         # Not on the main thread, where papermill would swallow Ctrl-C.
         ((_, execution),) = in_threads(perform, [None], 1)
     return execution
 
 
-def _figures(notebook: nbformat.NotebookNode) -> dict[str, bytes]:
-    found = {}
-    for output in records.outputs(notebook):
-        if name := records.record_in(output).get("figure"):
-            stem = re.sub(r"[^\w .-]", "_", str(name))
-            found[f"figures/{stem}.png"] = base64.b64decode(output.data["image/png"])
-    return found
+def _file_name(figure: nbformat.NotebookNode, form: str) -> str:
+    stem = re.sub(r"[^\w .-]", "_", str(records.record_in(figure)["figure"]))
+    return f"figures/{stem}.{form}"
 
 
-def run(source: Source, setting: dict[str, Any], out: Path) -> dict[str, Any]:
-    """Execute a chapter into the folder `out`, and return its parameters, results and claims."""
+def _figures(notebook: nbformat.NotebookNode, form: str) -> dict[str, bytes]:
+    return {
+        _file_name(x, form): base64.b64decode(
+            x.data["image/png"] if form == "png" else records.record_in(x)[form]
+        )
+        for x in records.figures(notebook)
+    }
+
+
+def run(source: Source, setting: dict[str, Any], out: Path, figures: str = "png") -> dict[str, Any]:
+    """Execute a chapter into the folder `out`, and return its parameters, results and claims.
+
+    The `figures` are saved as "png", "svg" or "pdf".
+    """
     # A failure writes under its own name, and so leaves an earlier run in this folder whole.
     executed, partial, page = (source.name + x for x in (".ipynb", ".partial.ipynb", ".html"))
     target = expanded(out)
@@ -90,12 +101,13 @@ def run(source: Source, setting: dict[str, Any], out: Path) -> dict[str, Any]:
         )
     require_data(source, setting)
     folder = files.prepare_folder(out)
-    expected = [executed, partial, page, "results.json", *_figures(source.read())]
+    stored = records.figures(source.read())
+    expected = [executed, partial, page, "results.json", *(_file_name(x, figures) for x in stored)]
     files.require_replaceable(folder, expected)
 
     console.print(f"Running {source.name}")
     data = provenance.data_hashes(source, setting)
-    execution = _with_progress(source, setting)
+    execution = _with_progress(source, setting, figures)
     notebook = execution.notebook
     if error := execution.error or provenance.fault(source, setting, notebook):
         with files.locked(folder, wait=True):
@@ -113,12 +125,17 @@ def run(source: Source, setting: dict[str, Any], out: Path) -> dict[str, Any]:
     report = provenance.report(source, setting, notebook)
     content = {
         executed: tidy.dumps(notebook).encode(),
-        page: standalone.page(notebook, source.title).encode(),
-        **_figures(notebook),
+        page: standalone.page(notebook, source.title, opening(source, setting, notebook)).encode(),
+        **_figures(notebook, figures),
         "results.json": provenance.stamped(report, data).encode(),
     }
     with files.locked(folder, wait=True):  # two runs at once must not mix their files
         files.write_all(folder, content)
         files.remove(folder, partial)
+        # An earlier run's figure in another format would pass for one of this run's.
+        drawn, forms = [*stored, *records.figures(notebook)], ["png", *records.VECTOR_FORMATS]
+        for name in {_file_name(x, form) for x in drawn for form in forms} - content.keys():
+            if files.is_unchanged(folder, name):
+                files.remove(folder, name)
     console.print(f"Wrote {folder}")
     return report

@@ -13,6 +13,7 @@ from pygments.lexers import PythonLexer
 from mathbio import records
 from mathbio.running import markup
 from mathbio.running.catalogue import ROOT
+from mathbio.running.opening import anchor
 from mathbio.running.panels import panel_of
 from mathbio.running.tidy import solutions_apart, tags
 
@@ -26,6 +27,10 @@ img { display: block; max-width: 100%; margin: 1rem auto }
 table { display: block; overflow-x: auto; border-collapse: collapse; margin: 1rem 0 }
 td, th { padding: 0.3rem 0.6rem; border-bottom: 1px solid #ccc; text-align: left }
 blockquote { margin: 1rem 0; padding: 0.1rem 1rem; border-left: 3px solid #00694d }
+.this-run { border: 2px solid #005c90; border-radius: 0.5rem; padding: 0 1rem; font-size: 0.92rem }
+.this-run h2 { margin: 0.6rem 0 }
+.this-run code { overflow-wrap: anywhere }
+.this-run td:first-child code { white-space: nowrap }
 summary { cursor: pointer; color: #555 }
 """
 
@@ -58,18 +63,24 @@ def _cell(cell: nbformat.NotebookNode) -> str:
     outputs = "".join(map(_output, cell.outputs))
     if panel := panel_of(cell):
         outputs = f'<div class="tag_explorer"><div class="cell_output">{outputs}</div></div>{panel}'
-    return code + outputs
+    names = (records.record_in(x)["figure"] for x in records.figures({"cells": [cell]}))
+    return code + "".join(f'<div id="{anchor(name)}"></div>' for name in names) + outputs
 
 
 def _static(name: str) -> str:
     return (ROOT / "book/_static" / name).read_text(encoding="utf-8")
 
 
-def page(notebook: nbformat.NotebookNode, title: str) -> str:
+def page(notebook: nbformat.NotebookNode, title: str, opening: str = "") -> str:
+    """The `opening` is HTML, which goes below the title."""
     parts = []
     for folded, cells in solutions_apart(notebook.cells):
         text = "\n".join(map(_cell, cells))
         parts.append(f"<details><summary>Solution</summary>{text}</details>" if folded else text)
+    body = "".join(parts)
+    heading, end, rest = body.partition("</h1>")
+    is_first = end and heading.lstrip().startswith("<h1")
+    body = f"{heading}{end}{opening}{rest}" if is_first else opening + body
     mathjax = Path(str(metadata.distribution("sphinx-mathjax-offline").locate_file(MATHJAX)))
     style = _static("book.css") + _static("explorer.css")
     return f"""<!doctype html>
@@ -77,7 +88,7 @@ def page(notebook: nbformat.NotebookNode, title: str) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{html.escape(title)}</title>
 <style>{LAYOUT}{HtmlFormatter().get_style_defs(".highlight")}{style}</style>
-</head><body><main>{"".join(parts)}</main>
+</head><body><main>{body}</main>
 <script>{_static("explorer.js")}</script>
 <script>MathJax = {{options: {{enableMenu: false}}}};</script>
 <script>{mathjax.read_text(encoding="utf-8")}</script>

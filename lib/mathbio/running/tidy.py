@@ -8,6 +8,8 @@ from itertools import groupby
 
 import nbformat
 
+from mathbio import records
+
 FOLDED = "jp-MarkdownHeadingCollapsed"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -46,7 +48,7 @@ def solutions_apart(
 
 
 def tidy(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
-    """A copy without times, paths or versions, whose cell ids follow from the cells' text."""
+    """A copy without times or figures for print, whose cell ids follow from the cells' text."""
     result = nbformat.v4.new_notebook(metadata=METADATA)
     seen: Counter[str] = Counter()
     count = 0
@@ -66,6 +68,8 @@ def tidy(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
             for output in cell.outputs:
                 if "execution_count" in output:
                     output.execution_count = count
+                for form in records.VECTOR_FORMATS:
+                    records.record_in(output).pop(form, None)
         result.cells.append(cell)
     return result
 

@@ -1,45 +1,19 @@
 """`mathbio pack`: notebooks for students in one folder, and their solutions in another."""
 
-import re
 from pathlib import Path
 from string import Template
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 import nbformat
 
 from mathbio.errors import InputError
 from mathbio.running import catalogue, files, own
 from mathbio.running.catalogue import Source
+from mathbio.running.runnable import relink
 from mathbio.teaching import exercises
 
 README = Path(__file__).with_name("templates") / "students.md"
 FORMS = {"students": exercises.for_students, "solutions": exercises.with_solutions}
-# The text may hold one level of brackets, as in [$[0,1]$](page.md). An image is not a link.
-LINK = re.compile(
-    r"(?<![!\\\w])\[((?:[^\[\]]|\[[^\[\]]*\])*)\]\((?![a-z]+:)([^\s()#]*)#?([^\s()]*)\)"
-)
-
-
-def _anchors(source: Source) -> dict[str, str]:
-    """Each heading's anchor in Jupyter, by the one that it has in the book."""
-    anchors = (x.replace(" ", "-") for x in re.findall(r"^#+ +(.+)", source.prose(), re.MULTILINE))
-    return {re.sub(r"[^\w-]", "", x.lower()): quote(x, safe="'") for x in anchors}
-
-
-def _relinked(text: str, source: Source, packed: dict[Path, Source]) -> str:
-    """Links lead to the notebooks beside this one. Those to any other page become text."""
-
-    def link(found: re.Match[str]) -> str:
-        label, page, slug = found.groups()
-        if page and not page.endswith((".ipynb", ".md")):
-            return found[0]
-        target = packed.get((source.path.parent / unquote(page)).resolve()) if page else source
-        if target is None:
-            return label
-        anchor = f"#{_anchors(target).get(slug, slug)}" if slug else ""
-        return f"[{label}]({quote(target.path.name) if page else ''}{anchor})"
-
-    return LINK.sub(link, text)
 
 
 def _readme(sources: list[Source]) -> str:
@@ -57,9 +31,7 @@ def contents(sources: list[Source]) -> dict[str, bytes]:
     for source in sources:
         for folder, form in FORMS.items():
             notebook = form(source)
-            for cell in notebook.cells:
-                if cell.cell_type == "markdown":
-                    cell.source = _relinked(cell.source, source, packed)
+            relink(notebook, source, packed)
             found[f"{folder}/{source.path.name}"] = f"{nbformat.writes(notebook)}\n".encode()
     return found
 

@@ -42,9 +42,10 @@ def totals(chapters: list[Source]) -> str:
     return _totals(_count(records.recorded(source.read()).get("claims", []) for source in chapters))
 
 
-def _picture(counts: dict[str, Counter[str]]) -> str:
+def _picture(counts: dict[str, Counter[str]], printed: bool) -> str:
     """A bar for each paper, divided by verdict."""
-    from mathbio.notebook.figures import colours, figure, png  # slow, and only this page needs it
+    # Slow, and only this page needs it.
+    from mathbio.notebook.figures import colours, figure, png, vector
 
     shades = [colours.green, colours.orange, colours.red, colours.purple, colours.sky, "#cccccc"]
     fig, ax = figure(height=1.2 + 0.28 * len(counts))
@@ -58,10 +59,21 @@ def _picture(counts: dict[str, Counter[str]]) -> str:
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.tick_params(axis="y", length=0)
     fig.legend(loc="outside upper center", ncols=3)
+    kind, image = ("application/pdf", vector(fig, "pdf")) if printed else ("image/png", png(fig))
     return (
-        f"```{{image}} data:image/png;base64,{base64.b64encode(png(fig)).decode()}\n"
+        f"```{{image}} data:{kind};base64,{base64.b64encode(image).decode()}\n"
         ":alt: A bar for each paper, divided by the verdicts on its claims. The tables below list "
         "them.\n:width: 592px\n:align: center\n:class: no-scaled-link\n```"
+    )
+
+
+def _filter() -> str:
+    """scorecard.js shows it."""
+    options = "".join(f'<option value="{x}">{x}</option>' for x in records.VERDICTS)
+    return (
+        '```{raw} html\n<p class="verdict-filter" hidden><label for="verdict">Show the claims that '
+        'are</label><select id="verdict"><option value="">of any verdict</option>'
+        f"{options}</select><output></output></p>\n```"
     )
 
 
@@ -92,16 +104,18 @@ def _numbers(papers: list[Work], claims: dict[Source, Claims]) -> Iterator[str]:
         yield records.markdown_table(["Chapter on", *records.NUMBER_TITLES], rows)
 
 
-def markdown(chapters: list[Source]) -> str:
+def markdown(chapters: list[Source], *, printed: bool = False) -> str:
     notebooks = {source: source.read() for source in chapters}
     claims = {source: records.recorded(x).get("claims", []) for source, x in notebooks.items()}
     unexecuted = [source for source, notebook in notebooks.items() if stored.has_notice(notebook)]
     papers = works([source for source in chapters if claims[source]])
+    counts = {x.author: _count(claims[source] for source in x.chapters) for x in papers}
     return "\n\n".join(
         [
             *([_notice(unexecuted)] if unexecuted else []),
-            _picture({x.author: _count(claims[source] for source in x.chapters) for x in papers}),
+            _picture(counts, printed),
             _totals(_count(claims.values())),
+            *([] if printed else [_filter()]),
             *(part for work in papers for part in _section(work, claims, unexecuted)),
             *_numbers(papers, claims),
         ]

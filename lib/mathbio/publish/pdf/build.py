@@ -17,7 +17,7 @@ def build(out: Path, root: Path = catalogue.ROOT, *, strict: bool = False) -> Pa
     A chapter whose data are missing is published from its stored outputs, unless `strict`.
     """
     tex.require()
-    with staged(out, root, strict=strict) as stage:
+    with staged(out, root, strict=strict, vector=True) as stage:
         draft = typeset(stage, stage.parent / ".latex")
         book = stage.parent / PDF
         files.write(book, draft.read_bytes())

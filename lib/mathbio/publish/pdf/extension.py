@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util import texescape
 
-from mathbio.publish.pdf import raw_html, tex
+from mathbio.publish.pdf import figures, raw_html, tex
 from mathbio.publish.pdf.translator import Translator
 from mathbio.running import catalogue
 
@@ -89,5 +89,6 @@ def _on_resolved(app: Sphinx, book: nodes.document, docname: str) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.set_translator("latex", Translator)
     app.connect("config-inited", _on_config, priority=900)
+    app.connect("source-read", figures.use_vectors)
     app.connect("doctree-resolved", _on_resolved)
     return {"parallel_read_safe": True}

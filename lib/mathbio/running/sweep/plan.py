@@ -4,16 +4,18 @@ import hashlib
 import itertools
 import json
 import math
+import os
 import pickle
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mathbio.data import store
+from mathbio.data import naming, store
 from mathbio.data.numbers import Kind, read_numbers
 from mathbio.data.settings import MAX_ROWS, read_settings
 from mathbio.errors import InputError, unknown
@@ -25,12 +27,29 @@ from mathbio.text import expanded
 
 CHUNK = 500  # jobs in memory at a time
 SHOWN = 10  # faults in one message
-Point = tuple[str, dict[str, Any]]
-"""Where a setting stands in its file, and the values that it changes."""
+Labels = dict[str, str]
+Point = tuple[str, dict[str, Any], Labels]
+"""Where a setting stands in its file, the values that it changes, and its labels by title."""
+
+
+def _fits(inputs: dict[str, Input], names: Collection[str], cells: list[str]) -> bool:
+    """Whether one of the named parameters would take every cell."""
+
+    def takes(parameter: Input) -> bool:
+        if isinstance(parameter, File):  # one file, sound or not, gives the column away
+            return any(map(os.path.isfile, (expanded(naming.split(x)[0]) for x in set(cells))))
+        try:
+            for cell in set(cells):
+                parameter.check(cell)
+        except InputError:
+            return False
+        return True
+
+    return any(takes(inputs[name]) for name in names)
 
 
 def _table(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:
-    sheet = read_settings(path, inputs)
+    sheet, texts = read_settings(path, inputs, partial(_fits, inputs))
     kinds = {
         position: Kind.COUNT if parameter.symbol.is_integer else Kind.MEASURE
         for position, name in enumerate(sheet.titles)
@@ -49,7 +68,8 @@ def _table(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:
                 problem = "whose commas could be decimal. Write a list as [0.5, 2]."
                 raise sheet.bad_cell(index, position, problem)
         values = (numbers[k][index] if k in numbers else cell for k, cell in enumerate(row))
-        yield sheet.origins[index], dict(zip(sheet.titles, values, strict=True))
+        labels = dict(zip(texts.titles, texts.rows[index], strict=True))
+        yield sheet.origins[index], dict(zip(sheet.titles, values, strict=True)), labels
 
 
 def _grid(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:
@@ -66,16 +86,16 @@ def _grid(path: Path, inputs: dict[str, Input]) -> Iterator[Point]:
     if (count := math.prod(map(len, axes.values()))) > MAX_ROWS:
         raise InputError(f"{path} has {count:,} points, and the limit is {MAX_ROWS:,}.")
     for number, values in enumerate(itertools.product(*axes.values()), 1):
-        yield f"point {number}", dict(zip(axes, values, strict=True))
+        yield f"point {number}", dict(zip(axes, values, strict=True)), {}
 
 
-def read_plan(source: Source, path: Path) -> Iterator[dict[str, Any]]:
-    """A full setting for each row of a table, or each point of a YAML or JSON grid."""
+def read_plan(source: Source, path: Path) -> Iterator[tuple[dict[str, Any], Labels]]:
+    """A full setting and its labels for each row of a table, or each point of a grid."""
     read = _grid if path.suffix.lower() in (".yaml", ".yml", ".json") else _table
     faults = []
-    for place, changes in read(path, source.interface.parameters):
+    for place, changes, labels in read(path, source.interface.parameters):
         try:
-            yield source.setting(changes)
+            yield source.setting(changes), labels
         except InputError as error:
             faults.append(f"{path}, {place}: {error}")
             if len(faults) == SHOWN:
@@ -92,6 +112,7 @@ class Job:
     data: dict[str, Any]
     key: str
     """Names its results, so that a row finds them wherever it moves in the table."""
+    labels: Labels = field(default_factory=dict)
 
     @classmethod
     def of(cls, setting: dict[str, Any], data: dict[str, Any]) -> "Job":
@@ -110,7 +131,10 @@ class Plan:
         self.kinds: list[Job] = []
         """The first job for each set of datasets and files."""
         hashes, seen = provenance.hasher(source), set()
-        jobs = (Job.of(setting, hashes(setting)) for setting in read_plan(source, path))
+        jobs = (
+            replace(Job.of(setting, hashes(setting)), labels=labels)
+            for setting, labels in read_plan(source, path)
+        )
         try:
             while chunk := list(itertools.islice(jobs, CHUNK)):
                 self._starts.append(self._spool.tell())

@@ -9,7 +9,8 @@ from urllib.parse import quote
 import numpy as np
 
 from mathbio.dynamics.numeric import Array
-from mathbio.running import files, provenance
+from mathbio.models import provenance
+from mathbio.running import files
 from mathbio.running.sweep import table
 from mathbio.running.sweep.columns import MOST_ENTRIES, MOST_LABELS, Column, Quantity, as_text
 from mathbio.running.sweep.folder import Folder, Outcome

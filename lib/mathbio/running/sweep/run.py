@@ -10,7 +10,7 @@ from typing import Any
 
 from mathbio import cluster
 from mathbio.data import store
-from mathbio.errors import ChapterError, InputWarning
+from mathbio.errors import ChapterError, InputWarning, listed
 from mathbio.running import derived, files, kernel, provenance, tidy
 from mathbio.running.catalogue import Source
 from mathbio.running.fingerprint import fingerprint
@@ -197,6 +197,8 @@ def sweep(
         require_ours_or_empty(expanded(out))
         for job in plan.kinds:
             require_data(source, job.setting)
+        if labels := plan[0].labels:
+            console.print(f"Carried through as text, and not as parameters: {listed(labels)}")
         notebook = tidy.without_outputs(source.read())
         if results_only and not derived.has_function(notebook):
             console.print(f"Note: {whole_runs_notice(source)}")

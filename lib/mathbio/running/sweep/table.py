@@ -35,12 +35,18 @@ def write_table(folder: Folder, plan: Plan) -> Path:
     interface = folder.source.interface
     taken = [*interface.parameters, *OUTCOME]
     titles = [f"result_{x}" if x in taken else x for x in interface.results]
+    taken += titles
+    labels = [f"label_{x}" if x in taken else x for x in plan[0].labels]
     with tempfile.TemporaryFile() as content:
         table = csv.writer(codecs.getwriter("utf-8")(content, "replace"))
-        table.writerow(map(_text, [*interface.parameters, *titles, *OUTCOME]))
+        table.writerow(map(_text, [*labels, *interface.parameters, *titles, *OUTCOME]))
         for job in plan:
             status, results, error, notebook = folder.outcome(job)
-            row = [*job.setting.values(), *map(results.get, interface.results)]
+            row = [
+                *job.labels.values(),
+                *job.setting.values(),
+                *map(results.get, interface.results),
+            ]
             table.writerow(map(_text, [*row, status, error, notebook]))
         # Excel needs the mark to read anything but ASCII; other programs are happier without.
         content.seek(0)
