@@ -128,3 +128,16 @@ def test_ages_alone_and_shorter_than_the_mean(rerun, tmp_path):
     found = rerun(ages_file=ages_file(tmp_path, {20: 0, 60: 3}, 28), smoothing_days=56)
     assert found["age_lags"] == {"20": None, "60": None}
     assert found["region_lags"] is found["days_per_decade_old"] is None
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow, tmp_path):
+    setting, _ = random_files(tmp_path, np.random.default_rng(2))
+    figures_follow(**setting | {"smoothing_days": 14})
+
+
+@pytest.mark.slow
+def test_a_part_with_no_file_or_too_few_days_keeps_its_figures(rerun, running, tmp_path):
+    path = cases_file(tmp_path, {"Tokyo": 0, "Osaka": 1}, 28)
+    rerun(cases_file=path, smoothing_days=56, exercises=False)
+    assert {"components", "two_days", "ages", "regions", "region_lags"} <= running.figures.keys()
