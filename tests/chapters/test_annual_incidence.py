@@ -82,3 +82,17 @@ def test_other_diseases_and_awkward_series(agrees_with_whole_runs, tmp_path):
     for cases, found in zip(awkward, runs[2:], strict=True):
         assert found["alpha_interval"][0] <= found["alpha"]
         assert (found["alpha_interval"][1] is None) == (0 in cases)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow, tmp_path):
+    figures_follow(series_file=saved(tmp_path, [5, 9, 4, 8, 6, 7, 3, 9]), peak_share=0.6, seed=2)
+
+
+@pytest.mark.slow
+def test_the_figure_of_the_results_follows_the_disease_and_the_scale(rerun, running):
+    digests = set()
+    for changes in [{}, {"disease": "mumps"}, {"peak_share": 0.5}]:
+        rerun(exercises=False, **changes)
+        digests.add(running.figures["fit"].digest)
+    assert len(digests) == 3
