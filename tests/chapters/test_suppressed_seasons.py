@@ -80,3 +80,9 @@ def test_other_years(results):
         ordinary = results(year=year, baseline_end=year - 1)
         assert ordinary["influenza_reduction_interval"][0] < 0
         assert ordinary["rsv_reduction_interval"][0] < 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("year", "start", "end"), [(2021, 2016, 2018), (2019, 2020, 2021)])
+def test_figures_follow_the_parameters(figures_follow, year, start, end):
+    figures_follow(year=year, baseline_start=start, baseline_end=end)
