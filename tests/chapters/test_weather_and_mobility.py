@@ -152,3 +152,9 @@ def test_the_shortest_file_with_a_choice_of_prefectures(rerun, tmp_path):
     assert found["mobility_effect_percent"] == approx(
         100 * np.expm1(0.006 * (high - low)), rel=1e-4
     )
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    """In a place with so few cases that every estimate is wild."""
+    figures_follow(prefectures=["Tottori"], max_lag=60)
