@@ -33,6 +33,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - mathbio.publish.pages
+      - mathbio.publish.search
     autodoc_default_options: {members: true, member-order: bysource}
     autodoc_typehints: none
     default_role: code
@@ -42,7 +43,8 @@ sphinx:
     toc_object_entries_show_parents: hide
     html_static_path: [book/_static]
     html_css_files: [book.css, explorer.css]
-    html_js_files: [code.js, explorer.js]
+    html_js_files: [code.js, explorer.js, math.js, anchors.js]
+    template_bridge: mathbio.publish.theme.Templates
     html_title: Thresholds
     myst_heading_anchors: 3
     nb_render_markdown_format: myst

@@ -40,3 +40,6 @@ document.addEventListener("DOMContentLoaded", () => {
     if (localStorage.getItem(KEY) === "true") set(true);
   } catch {}
 });
+
+// The theme lets the keyboard reach code that scrolls sideways, but measures it only on a resize.
+addEventListener("toggle", () => dispatchEvent(new Event("resize")), { capture: true });

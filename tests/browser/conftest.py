@@ -54,7 +54,7 @@ def site(site_folder):
 
 @pytest.fixture
 def visit(chromium):
-    """Open a page and wait for its maths. Its `faults` collect errors and outside requests."""
+    """Open a page and wait for MathJax. Its `faults` collect errors and outside requests."""
     contexts = []
 
     def open_page(url, width=1400, **options):

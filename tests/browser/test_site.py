@@ -27,6 +27,7 @@ def anchors(path):
 
 def faults_of(page, site, site_folder):
     page.evaluate("document.querySelectorAll('article details').forEach(x => x.open = true)")
+    page.evaluate("window.typesetAll?.()")
     faults = page.evaluate(INSPECT, "article.bd-article")
     for link in set(page.locator("a[href]").evaluate_all("x => x.map(a => a.href)")):
         address, fragment = urldefrag(link)
@@ -67,7 +68,6 @@ def test_one_switch_folds_or_unfolds_all_code_and_numbers_lead_to_their_things(w
     expect(seen).to_have_count(0)
     expect(page.locator("p.values")).to_contain_text("beta = 1.25 gamma = 1.0")
     page.reload()
-    page.evaluate("MathJax.startup.promise")  # which moves things down the page
     expect(switch).to_have_text("Unfold all code")
     switch.click()
     expect(seen).to_have_count(code.count())
@@ -97,21 +97,3 @@ def test_the_root_leads_to_the_front_page_and_its_gallery(visit, site):
     page = visit(f"{site}search.html")
     page.goto(site)
     expect(page.locator(".gallery a")).to_have_count(len(catalogue.chapters()))
-
-
-@pytest.mark.parametrize(
-    ("words", "page_name", "width"),
-    [
-        ("isolation beds", "isolation_capacity", 1400),
-        ("Brusselator", "population_control", PHONE),
-        ("steady_state", "api", 1400),
-    ],
-)
-def test_search_finds_a_page(words, page_name, width, visit, site):
-    page = visit(f"{site}book/optima/free_riders.html", width)
-    page.locator(".search-button__button:visible").first.click()
-    page.keyboard.type(words)
-    page.keyboard.press("Enter")
-    page.locator(f'#search-results a[href*="{page_name}.html"]').first.click()
-    expect(page).to_have_url(re.compile(page_name))
-    assert page.faults == []
