@@ -113,3 +113,8 @@ def test_an_outflow_mends_a_singular_file(rerun, tmp_path):
     (path := tmp_path / "net.txt").write_text("0 -> A\nA -> B\n")
     found = rerun(network=path, add_reaction="B <-> 0", species="B")
     assert in_order(found) == [1, 0, None, 4]
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(network="mapk", add_reaction="out: RafP -> 0", species=["Raf", "Mek"])
