@@ -106,3 +106,22 @@ def test_corners(results, changes, expected):
 )
 def test_corners_that_strain_the_integration(rerun, changes, expected):
     assert rerun(**changes)["final_state"] == approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(a=30, rho=100, alpha=50, r=4, antigen_days=0.1, days=9, initial=[5, 1, 2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"days": 0, "initial": [0, 0, 0]},
+        {"a": 0, "rho": 85},
+        {"rho": 85, "alpha": 50, "days": 1e5},
+        {"delta": 0.42, "antigen_days": 0, "initial": [0, 1e-300, 0]},
+    ],
+)
+def test_figures_stay_in_frame_at_corners(rerun, changes):
+    rerun(exercises=False, **changes)
