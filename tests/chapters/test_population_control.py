@@ -1,10 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import logsumexp
 
 from mathbio.errors import InputError
-from mathbio.models.population_control import model
+from mathbio.methods.jump_control import solve_in_order
+from mathbio.models.population_control import log_size_chances, model, sir
 
 
 def test_defaults_match_an_independent_derivation(stored):
@@ -113,3 +116,17 @@ def test_the_target_loses_its_stability_at_a_hopf_point():
     (point,) = model.bifurcations({"a": 1.5}, "b", 1, 6)
     assert (point.kind, point.subcritical) == ("hopf", False)
     assert point.value == approx(1 + 1.5**2, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    pest = {"birth": 40, "death": 70, "state_cost": 5}
+    figures_follow(a=2, b=7, gain=0.3, population=60, beta=9, gamma=2, infection_cost=0.2, **pest)
+
+
+@pytest.mark.parametrize("cost", [0, 0.3, 1e3])
+def test_reweighted_chances_of_each_size_give_the_least_cost(cost):
+    setting = {"population": 40, "infected": 3, "beta": 5, "gamma": 2, "infection_cost": cost}
+    policy, _ = solve_in_order(sir, setting, (40, 40), height=(2, 1), count="infection")
+    least = -logsumexp(log_size_chances(setting) - cost * np.arange(38))
+    assert least == approx(policy.value[37, 3], abs=1e-12)

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
-from mathbio.dynamics import Model, Parameter, Variable
+from mathbio.dynamics import Model, Parameter, Variable, evaluate
 from mathbio.errors import InputError
 from mathbio.methods.jump_control import Jump, JumpProcess
 from mathbio.methods.stabilisation import commanded_fluxes
@@ -67,6 +69,22 @@ sir = JumpProcess(
     },
     ends_without=i,
 )
+
+
+def log_size_chances(setting: Mapping[str, Any]) -> NDArray[np.float64]:
+    """The logarithm of the chance of 0, 1, 2, ... new infections, with no control."""
+    first = setting["infected"]
+    sizes = np.arange(setting["population"] - first + 1)
+    values = {**setting, "s": sizes[::-1], "i": 1}  # both rates are proportional to i
+    rates = [evaluate(jump.rate, values) for jump in sir.jumps.values()]
+    with np.errstate(divide="ignore"):
+        infects, recovers = (np.log(rate / sum(rates)) for rate in rates)
+    ended, going = np.full(len(sizes), -np.inf), np.where(sizes == 0, 0, -np.inf)
+    for events in range(first + 2 * sizes[-1] + 1):
+        over = first + 2 * sizes == events  # nobody is infective
+        ended[over], going[over] = going[over], -np.inf
+        going = np.logaddexp(going + recovers, np.append(-np.inf, (going + infects)[:-1]))
+    return ended
 
 
 def _enough_people(setting: Mapping[str, Any]) -> None:
