@@ -89,3 +89,8 @@ def test_the_reproduction_number_with_rounds_is_one_at_the_thresholds(source, st
     for edge in ({"q": stored["q_c"]}, {"q": 1, "a": stored["a_max"]}):
         number = model.reproduction_number(source.defaults | edge, ["I_A", "I_S"], at={"S": 1})
         assert number == approx(1, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(a=0.4, q=0.8, tau=2, R0=4, gamma=0.2, side=20, degree=24, trials=3, grid=3)
