@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-EXTRAS = {"book": "", "lab": "[lab]", "dev": "[lab,cluster,dev]"}
+EXTRAS = {"book": "", "lab": "[lab]", "dev": "[lab,cluster,nbgrader,dev]"}
 PINS = ["-c", "requirements.txt"]
 # Without a wheel, a build would take long and mostly fail.
 WHEELS = ["--only-binary", ":all:", "--no-binary", "mathbio"]

@@ -13,7 +13,8 @@ LAYERS = [
     ["models"],
     ["notebook"],
     ["running"],
-    ["publish", "teaching"],
+    ["teaching"],
+    ["publish"],
     ["cli"],
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

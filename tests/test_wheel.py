@@ -31,5 +31,7 @@ def test_a_wheel_carries_the_book_and_runs_anywhere(tmp_path):
     report = json.loads(python("-m", "mathbio", "run", printed, "-p", "r", "2", "--json"))
     assert report["results"]["best_rate"] == 1
     python("-m", "mathbio", "pack")
-    packed = {path.stem for path in tmp_path.glob("_build/pack/students/*")}
+    packed = {
+        path.stem for path in tmp_path.glob("_build/pack/students/*") if path.suffix != ".whl"
+    }
     assert packed == {"README", *(source.name for source in catalogue.notebooks())}

@@ -38,6 +38,12 @@ def _add_building(sub: argparse.ArgumentParser) -> None:
         action="store_true",
         help="fail, not publish stored outputs, if data are missing",
     )
+    sub.add_argument(
+        "--no-solutions",
+        action="store_false",
+        dest="solutions",
+        help="for a class: leave out the exercises' solutions",
+    )
 
 
 def _add_setting(sub: argparse.ArgumentParser) -> None:
@@ -118,6 +124,8 @@ def parser() -> Parser:
     sub.add_argument(
         "--out", type=Path, default="_build/pack", metavar="DIR", help="default: _build/pack"
     )
+    sub.add_argument("--nbgrader", action="store_true", help="also write a course, in DIR/nbgrader")
+    sub.add_argument("--url", metavar="URL", help="a site of the book, to install the library from")
 
     sub = command(_data, "show which datasets are on this machine, and download the rest")
     sub.add_argument("names", nargs="*", metavar="DATASET", help="default: all of them")
@@ -203,20 +211,25 @@ def _build(arguments: argparse.Namespace) -> None:
         print(
             "Note: Colab opens notebooks only from GitHub, so no page links to it.", file=sys.stderr
         )
-    print(f"Open {build(arguments.out, strict=arguments.strict, addresses=addresses)}")
+    options = {"strict": arguments.strict, "solutions": arguments.solutions}
+    print(f"Open {build(arguments.out, addresses=addresses, **options)}")
 
 
 def _pdf(arguments: argparse.Namespace) -> None:
     from mathbio.publish.pdf.build import build
 
-    print(build(arguments.out, strict=arguments.strict))
+    print(build(arguments.out, strict=arguments.strict, solutions=arguments.solutions))
 
 
 def _pack(arguments: argparse.Namespace) -> None:
+    from mathbio.running.addresses import Addresses
     from mathbio.teaching.pack import pack
 
-    students, solutions = pack(arguments.chapters, arguments.out)
-    print(f"For students: {students}\nSolutions: {solutions}")
+    addresses = Addresses.checked(None, arguments.url)
+    folder = pack(arguments.chapters, arguments.out, addresses, nbgrader=arguments.nbgrader)
+    print(f"For students: {folder / 'students'}\nSolutions: {folder / 'solutions'}")
+    if arguments.nbgrader:
+        print(f"For nbgrader: {folder / 'nbgrader'}")
 
 
 def _data(arguments: argparse.Namespace) -> None:

@@ -143,7 +143,7 @@ def test_the_figure_stands_where_the_script_cannot_follow(live):
 
 
 def test_it_also_stands_where_the_script_disagrees(live):
-    panel = Explorer({"a": 3.2}, {a: (2, 4)})
+    panel = Explorer({"a": 2.9}, {a: (2, 4)})
     chaos = Map({x: x * sp.exp(a * (1 - x))})
     panel.plot({"x": panel.simulate(chaos, 400, given={x: sp.Float(1 / 3)})[x]}, x="step", y="x")
     assert live(panel).is_hidden()  # its start has 12 digits, and chaos brings out the rest

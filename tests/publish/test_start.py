@@ -19,14 +19,16 @@ from urllib.parse import parse_qs, urlsplit
 from zipfile import ZipFile
 
 import nbformat
+import numpy as np
 import pybtex.database
+import pypdfium2
 import pytest
 
 from mathbio import read_results
-from mathbio.publish import wheel
 from mathbio.publish.build import build
 from mathbio.publish.colophon import Citation
-from mathbio.running import catalogue, own, runnable, tidy
+from mathbio.publish.pdf import build as pdf
+from mathbio.running import catalogue, own, runnable, tidy, wheel
 from mathbio.running.addresses import Addresses, version, wheel_name
 
 REPOSITORY = "https://github.com/owner/book"
@@ -137,7 +139,10 @@ def small_book(tmp_path_factory):
     )
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Files, directory=home / "out")) as server:
         server.asked, server.url = [], f"http://127.0.0.1:{server.server_port}/html"
-        server.build = lambda *given: build(home / "out", root, addresses=Addresses(*given)).parent
+        server.build = lambda *given, **options: (
+            build(home / "out", root, addresses=Addresses(*given), **options).parent
+        )
+        server.root = root
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
@@ -181,6 +186,40 @@ def test_a_site_with_addresses_and_then_without(small_book):
     assert not re.search(r'href="[^"]*_sources[^"]*ipynb', text_of(site / PAGE))
     first = nbformat.read(site / "notebooks/free_riders.ipynb", 4).cells[0].source
     assert ast.parse(first) and f"It needs the file {wheel_name()}" in first
+
+
+def everything_in(site):
+    """The text of every page, script and download, those inside the wheel too."""
+    for path in (x for x in site.rglob("*") if x.is_file() and x.suffix not in (".png", ".webp")):
+        if path.suffix == ".whl":
+            with ZipFile(path) as archive:
+                yield from (archive.read(x).decode(errors="replace") for x in archive.namelist())
+        elif path.suffix == ".pdf":
+            yield from (x.get_textpage().get_text_range() for x in pypdfium2.PdfDocument(path))
+        else:
+            yield path.read_text(encoding="utf-8", errors="replace")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("xelatex"), reason="needs TeX")
+def test_a_site_for_a_class_has_no_solution_though_its_folder_once_had(small_book):
+    def found(site):
+        return {word for text in everything_in(site) for word in secrets if word in text}
+
+    secrets = ["starving", "best_plain_output"]  # of a solution, and of a check
+    site = small_book.build(REPOSITORY, small_book.url)
+    book = pypdfium2.PdfDocument(pdf.build(site.parent, small_book.root))
+    images = [x for page in book for x in page.get_objects([pypdfium2.raw.FPDF_PAGEOBJ_IMAGE])]
+    assert all(x.get_px_size()[0] / np.ptp(x.get_bounds()[::2]) * 72 >= 300 for x in images)
+    assert found(site) == set(secrets) and (site / "thresholds.pdf").is_file()
+
+    small_book.build(REPOSITORY, small_book.url, solutions=False)
+    assert not (site / "thresholds.pdf").exists()
+    pdf.build(site.parent, small_book.root)  # which must not bring them back
+    assert found(site) == set() and (site / "thresholds.pdf").is_file()
+    page = text_of(site / PAGE)
+    assert "half the output" in page and "Open in Colab" not in page and "_scope" not in page
+    assert "halving = ..." in text_of(site / "notebooks/free_riders.ipynb")
 
 
 @pytest.mark.slow

@@ -13,7 +13,8 @@ from mathbio.running import catalogue, own, provenance, tidy
 
 
 def papermill(notebook, out, *options):
-    command = [sys.executable, "-m", "papermill", notebook, out, "-k", "python3", *options]
+    command = [sys.executable, "-m", "papermill", notebook, out, "-l", "python", *options]
+    command += ["-k", "python3"]
     return subprocess.run(command, capture_output=True, cwd=out.parent).returncode
 
 

@@ -111,10 +111,13 @@ def test_runs_share_a_folder_with_each_other_and_with_other_files(mathbio, tmp_p
 
 def test_pdf_passes_its_options_and_prints_the_path(mathbio, monkeypatch):
     monkeypatch.setattr(
-        "mathbio.publish.pdf.build.build", lambda out, strict: f"{out}/{strict}.pdf"
+        "mathbio.publish.pdf.build.build", lambda out, **options: f"{out}/{[*options.values()]}"
     )
-    assert mathbio("pdf")[:2] == (0, "_build/False.pdf\n")
-    assert mathbio("pdf", "--out", "x", "--strict")[:2] == (0, "x/True.pdf\n")
+    assert mathbio("pdf")[:2] == (0, "_build/[False, True]\n")
+    assert mathbio("pdf", "--out", "x", "--strict", "--no-solutions")[:2] == (
+        0,
+        "x/[True, False]\n",
+    )
 
 
 def test_help_imports_nothing_heavy():

@@ -1,18 +1,17 @@
-"""The student pack: its shape, its folder, and whether each check tells right from wrong."""
+"""The student pack: its shape and its folder."""
 
+import io
 import json
 import re
-from numbers import Integral
 from urllib.parse import unquote
+from zipfile import ZipFile
 
 import nbformat
-import numpy as np
 import pytest
 
-from mathbio import records
-from mathbio.notebook import figures
 from mathbio.running import catalogue, tidy
-from mathbio.running.derived import agree
+from mathbio.running.addresses import Addresses, wheel_name
+from mathbio.running.runnable import install_cell
 from mathbio.teaching import exercises, pack
 
 NOTEBOOKS = catalogue.notebooks()
@@ -84,6 +83,19 @@ def test_every_link_leads_to_a_heading_of_a_notebook_in_the_same_folder(packed, 
         assert unquote(anchor) in ["", *(heading.replace(" ", "-") for heading in headings)]
 
 
+def test_students_start_as_on_the_site_with_a_wheel_that_holds_no_solution(packed):
+    assert (
+        read(packed, "students", NOTEBOOKS[0]).cells[0].source == install_cell(Addresses()).source
+    )
+    with ZipFile(io.BytesIO(packed[f"students/{wheel_name()}"])) as wheel:
+        inside = [x for x in wheel.namelist() if "/_book/" in x and x.endswith(".ipynb")]
+        notebooks = [json.loads(wheel.read(name)) for name in inside]
+    tags = {
+        tag for x in notebooks for cell in x["cells"] for tag in cell["metadata"].get("tags", ())
+    }
+    assert len(inside) == len(NOTEBOOKS) and "exercise" in tags and not {"solution", "check"} & tags
+
+
 def test_a_link_out_of_the_pack_becomes_text():
     chapter, primer = catalogue.find("isolation_capacity"), NOTEBOOKS[0]
     alone, together = (
@@ -99,6 +111,7 @@ def test_a_pack_replaces_an_earlier_one_but_no_ones_work(mathbio, tmp_path):
         return {
             path.relative_to(tmp_path / "_build/pack").as_posix(): path.read_bytes()
             for path in tmp_path.glob("_build/pack/*/*")
+            if path.suffix != ".whl"
         }
 
     assert mathbio("pack", "primer", "free_riders")[0] == 0
@@ -132,75 +145,3 @@ def test_a_lecturers_own_chapter_is_packed_if_it_names_its_answer(mathbio, tmp_p
     path.write_text(path.read_text("utf-8").replace("`cautious_share`", "what you like"), "utf-8")
     code, _, said = mathbio("pack", "fish.ipynb", "--out", "course")
     assert code == 2 and "fish, exercise 1: the task must name" in said
-
-
-def spoilt(answer, factor):
-    """An answer of the same kind that is plainly wrong."""
-    if callable(answer) and not hasattr(answer, "free_symbols"):
-        return lambda *given, **named: spoilt(answer(*given, **named), factor)
-    if isinstance(answer, str):
-        return "Tokyo" if factor > 1 else "Osaka"  # the one such answer is a prefecture
-    if isinstance(answer, dict):
-        return {key: spoilt(value, factor) for key, value in answer.items()}
-    if isinstance(answer, list | tuple):
-        names = all(isinstance(item, str) for item in answer)
-        return answer[1:] if names else [spoilt(item, factor) for item in answer]
-    if isinstance(answer, Integral):
-        return round(int(answer) * factor) + int(np.sign(factor - 1))
-    return answer * factor + (factor - 1) / 100
-
-
-@pytest.mark.slow
-@each
-def test_checks_wait_for_an_answer_then_pass_the_right_one_alone(
-    packed, source, shown, needs_data, monkeypatch, tmp_path, capsys
-):
-    needs_data(*source.datasets())
-    monkeypatch.chdir(tmp_path)
-    cells = [cell for cell in read(packed, "students", source).cells if cell.cell_type == "code"]
-    first = next(k for k, cell in enumerate(cells) if "answer" in tidy.tags(cell))
-    pairs = list(zip(cells[first::2], cells[first + 1 :: 2], strict=True))
-    found, namespace = exercises.exercises(source, source.read()), {}
-    for cell in cells[:first]:
-        exec(cell.source, namespace)
-    body = dict(namespace)
-    now, stored = records.recorded({"cells": [{"outputs": shown}]}), records.recorded(source.read())
-    assert agree(now.get("results", {}), stored.get("results", {}), within=1e-6)
-    monkeypatch.setattr(figures, "png", lambda fig: b"")
-
-    def restart(state):  # in place, since the chapter's functions look their names up there
-        namespace.clear()
-        namespace.update(state)
-
-    def passes(check):
-        shown.clear()
-        capsys.readouterr()
-        exec(check.source, namespace)
-        ticked = any("✓" in out.data.get("text/markdown", "") for out in shown)
-        assert ticked != ("Not answered yet" in capsys.readouterr().out)
-        return ticked
-
-    everything, right = range(len(found)), {}
-    for solved in [[], *([k] for k in everything), everything]:
-        restart(body)
-        for k, (answer, check) in enumerate(pairs):
-            exec(exercises.code_of(found[k].solution) if k in solved else answer.source, namespace)
-            right[k] = {name: namespace[name] for name in found[k].answers}
-            assert passes(check) == (k in solved)
-
-    accepted = []
-    for k, (_, check) in enumerate(pairs):
-        restart(body | right[k])  # a student's working has other names than the solution's
-        assert passes(check)
-        for name, factor in [(name, factor) for name in right[k] for factor in (0.8, 1.25)]:
-            restart(body | right[k] | {name: spoilt(right[k][name], factor)})
-            try:
-                with np.errstate(all="ignore"):  # a wrong answer may lead to 0/0 on its way
-                    exec(check.source, namespace)
-            except AssertionError as error:
-                assert not re.search(r"\d", str(error)), "it may have given the answer away"
-                continue
-            except ValueError:  # out of its range
-                continue
-            accepted.append(f"exercise {k + 1}: {name} times {factor}")
-    assert accepted == []

@@ -1,6 +1,6 @@
 """What a chapter shows: equations, tables, figures, evidence, results and verdicts."""
 
-from mathbio.notebook import check, prove
+from mathbio.notebook import answers, check, prove
 from mathbio.notebook.arranging import arranged
 from mathbio.notebook.chapter import Chapter
 from mathbio.notebook.diagrams import Diagram
@@ -13,6 +13,7 @@ __all__ = [
     "Chapter",
     "Diagram",
     "Explorer",
+    "answers",
     "arranged",
     "bifurcation_diagram",
     "check",

@@ -1,27 +1,25 @@
 """`mathbio build`: execute the chapters, then hand a copy of the book to Jupyter Book."""
 
-import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 from mathbio.errors import ChapterError
-from mathbio.publish import wheel
 from mathbio.publish.stage import (
-    ADDRESSES,
     MARKER,
     PDF,
     PRINTED,
     addresses_of,
     digest,
     edition,
+    note_site,
+    site_has_solutions,
     staged,
 )
-from mathbio.running import catalogue, files
+from mathbio.running import catalogue, files, wheel
 from mathbio.running.addresses import Addresses, version
 from mathbio.running.fingerprint import library_files
 from mathbio.running.progress import console
@@ -33,14 +31,15 @@ def build(
     *,
     strict: bool = False,
     addresses: Addresses | None = None,
+    solutions: bool = True,
 ) -> Path:
     """Write the site to `out`/html, and return its front page.
 
     A chapter whose data are missing is published from its stored outputs, unless `strict`.
     """
     wheel.require_current()
-    with staged(out, root, strict=strict) as stage:
-        files.write(stage.parent / ADDRESSES, json.dumps(asdict(addresses or Addresses())))
+    with staged(out, root, strict=strict, solutions=solutions) as stage:
+        note_site(stage, addresses or Addresses(), solutions)
         return write_site(stage)
 
 
@@ -52,7 +51,7 @@ def write_site(stage: Path) -> Path:
     layout = [stage / "_config.yml", stage / "_toc.yml", *sorted(stage.glob("book/_static/*.*"))]
     layout += library_files(["import mathbio.publish.pages, mathbio.publish.sphinx_main"])
     layout += library_files(["import mathbio.publish.search, mathbio.publish.theme"])
-    settings = f"{digest(layout)} {version()} {addresses_of(stage)}"
+    settings = f"{digest(layout)} {version()} {addresses_of(stage)} {site_has_solutions(stage)}"
     if (folder / MARKER).read_text() != settings or not (folder / "html").is_dir():
         for output in ("html", ".doctrees"):
             shutil.rmtree(folder / output, ignore_errors=True)

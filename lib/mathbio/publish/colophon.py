@@ -9,9 +9,8 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 
-from mathbio.publish import wheel
 from mathbio.publish.stage import addresses_of
-from mathbio.running import files
+from mathbio.running import files, wheel
 from mathbio.running.addresses import Addresses, version
 
 BOOK = "Thresholds: reproducible papers in mathematical biology"

@@ -6,9 +6,8 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-from mathbio.publish import wheel
-from mathbio.publish.stage import addresses_of
-from mathbio.running import files
+from mathbio.publish.stage import addresses_of, site_has_solutions
+from mathbio.running import files, wheel
 from mathbio.running.addresses import LATEST, NOTEBOOKS, Addresses, wheel_name
 from mathbio.running.catalogue import Source
 from mathbio.running.runnable import runnable
@@ -40,9 +39,9 @@ def _write_notebook(app: Sphinx, source: Source, addresses: Addresses) -> None:
     files.write(Path(app.outdir, NOTEBOOKS, source.path.name), runnable(source, addresses, on_site))
 
 
-def _links(addresses: Addresses, name: str, notebook: str, library: str) -> str:
+def _links(addresses: Addresses, colab: str, notebook: str, library: str) -> str:
     links = [f'<a href="{notebook}" download>Download the notebook</a>']
-    if colab := addresses.colab(name):
+    if colab:
         links.insert(0, f'<a href="{escape(colab)}">Open in Colab</a>')
     hint = "Its first cell installs what it needs."
     if not addresses.url:
@@ -59,7 +58,9 @@ def on_page(app: Sphinx, docname: str, template: str, context: dict[str, Any], p
     notebook, library = (
         context["pathto"](f"{NOTEBOOKS}/{x}", 1) for x in (path.name, wheel_name())
     )
-    links = _links(addresses, path.stem, notebook, library)
+    # The copies that Colab would open are the public ones, which have the solutions.
+    colab = addresses.colab(path.stem) if site_has_solutions(Path(app.srcdir)) else ""
+    links = _links(addresses, colab, notebook, library)
     context["body"] = context["body"].replace("</h1>", f"</h1>{links}", 1)
     # The theme's own menu would give the source, which does not say how to start.
     for group in context.get("header_buttons", ()):
@@ -75,6 +76,6 @@ def on_finish(app: Sphinx, error: Exception | None) -> None:
     for unlinked in [*Path(app.outdir, "_sources").rglob("*.ipynb"), *folder.glob("*.whl")]:
         if unlinked.name != wheel_name():
             unlinked.unlink()
-    files.write(folder / wheel_name(), wheel.wheel())
+    files.write(folder / wheel_name(), wheel.wheel(solutions=site_has_solutions(Path(app.srcdir))))
     if addresses.url:
         files.write(folder / LATEST, f"{addresses.on_site(f'{NOTEBOOKS}/{wheel_name()}')}\n")

@@ -22,6 +22,7 @@ from mathbio.running import catalogue, export, files
 from mathbio.running.fingerprint import library_files
 from mathbio.running.panels import panel_of
 from mathbio.running.tidy import solutions_apart, tags
+from mathbio.teaching.handouts import without_working
 
 logger = logging.getLogger(__name__)
 Cell = nbformat.NotebookNode
@@ -139,6 +140,7 @@ def _filled(app: Sphinx, docname: str, text: str) -> str:
 def _on_read(app: Sphinx, docname: str, source: list[str]) -> None:
     if Path(app.env.doc2path(docname)).suffix == ".ipynb":
         notebook = nbformat.reads(source[0], as_version=4)
+        notebook = without_working(notebook)
         # Sphinx does not execute, so it would publish a traceback or a gap without a word.
         unexecuted = any(cell.get("execution_count", 0) is None for cell in notebook.cells)
         if unexecuted or any(out.output_type == "error" for out in records.outputs(notebook)):

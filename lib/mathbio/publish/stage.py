@@ -2,9 +2,11 @@
 
 import base64
 import hashlib
+import json
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import nbformat
@@ -16,17 +18,20 @@ from mathbio.publish.execute import executed
 from mathbio.running import catalogue, files, tidy
 from mathbio.running.addresses import Addresses
 from mathbio.running.progress import console
+from mathbio.teaching import handouts
 
 MARKER = ".mathbio-build"
 PDF = "thresholds.pdf"
 PRINTED = ".mathbio-printed"  # holds the edition that the PDF was made from
 # These lie beside the copy, so that the site and the PDF have one edition whatever they hold.
-ADDRESSES = ".mathbio-addresses.json"
+SITE = ".mathbio-site.json"
 VECTORS = ".vectors"
 
 
 @contextmanager
-def staged(out: Path, root: Path, *, strict: bool, vector: bool = False) -> Iterator[Path]:
+def staged(
+    out: Path, root: Path, *, strict: bool, solutions: bool = True, vector: bool = False
+) -> Iterator[Path]:
     """Execute what has changed, and give the copy, `out`/source. Others are kept out meanwhile.
 
     A chapter whose data are missing keeps its stored outputs, unless `strict`. With `vector`,
@@ -41,8 +46,10 @@ def staged(out: Path, root: Path, *, strict: bool, vector: bool = False) -> Iter
         notebooks |= executed(able, folder / "executed", vector=vector)
         if vector:
             _write_vectors(folder / "source", notebooks.values())
+        if not solutions:
+            notebooks = {x: handouts.without_solutions(x, nb) for x, nb in notebooks.items()}
         fresh = {x.path.relative_to(root): tidy.dumps(nb).encode() for x, nb in notebooks.items()}
-        _mirror(pages(root) | fresh, folder / "source")
+        _mirror(catalogue.pages(root) | fresh, folder / "source")
         yield folder / "source"
         for source in lacking:
             console.print(
@@ -50,9 +57,19 @@ def staged(out: Path, root: Path, *, strict: bool, vector: bool = False) -> Iter
             )
 
 
+def note_site(stage: Path, addresses: Addresses, solutions: bool) -> None:
+    """For Sphinx, which runs in another process, and for a PDF that joins the site later."""
+    noted = {"addresses": asdict(addresses), "solutions": solutions}
+    files.write(stage.parent / SITE, json.dumps(noted))
+
+
 def addresses_of(stage: Path) -> Addresses:
     """Those of the last site that was built from this copy."""
-    return Addresses(**files.read_json(stage.parent / ADDRESSES))
+    return Addresses(**files.read_json(stage.parent / SITE).get("addresses", {}))
+
+
+def site_has_solutions(stage: Path) -> bool:
+    return bool(files.read_json(stage.parent / SITE).get("solutions", True))
 
 
 def vector_path(stage: Path, figure: nbformat.NotebookNode) -> Path:
@@ -76,16 +93,6 @@ def edition(stage: Path) -> str:
     """A digest of the pages, and of the library, whose docstrings make the reference."""
     copied = sorted(path for path in stage.rglob("*") if path.is_file())
     return digest([*copied, *sorted(catalogue.PACKAGE.rglob("*.py"))])
-
-
-def pages(root: Path) -> dict[Path, bytes]:
-    """The book's source files, by relative path."""
-    paths = [root / "_config.yml", root / "_toc.yml", *(root / "book").rglob("*")]
-    return {
-        path.relative_to(root): path.read_bytes()
-        for path in paths
-        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(root).parts)
-    }
 
 
 def _mirror(content: dict[Path, bytes], stage: Path) -> None:

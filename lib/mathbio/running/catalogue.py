@@ -143,6 +143,16 @@ def chapters(root: Path = ROOT) -> list[Source]:
     return [source for source in notebooks(root) if source.path.parent != root / "book"]
 
 
+def pages(root: Path) -> dict[Path, bytes]:
+    """The book's source files, by relative path."""
+    paths = [root / "_config.yml", root / "_toc.yml", *(root / "book").rglob("*")]
+    return {
+        path.relative_to(root): path.read_bytes()
+        for path in paths
+        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(root).parts)
+    }
+
+
 def number(source: Source) -> str:
     """A chapter's number in the book, where a draft comes last. The primer has "P"."""
     if source.path.parent.name == "book":

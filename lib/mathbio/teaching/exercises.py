@@ -1,9 +1,8 @@
-"""A notebook's exercises: as a student gets them, and with their solutions."""
+"""A notebook's exercises, as its author wrote them."""
 
 import ast
 import re
 import symtable
-import textwrap
 from dataclasses import dataclass
 
 import nbformat
@@ -14,18 +13,10 @@ from mathbio.running.catalogue import Source
 
 Cell = nbformat.NotebookNode
 ROLES = ("exercise", "solution", "check")
-# A check's own error would state the right answer.
-CHECK = """\
-# Run this cell to check your answer.
-if {waiting}:
-    print("Not answered yet. Set {names} above, then run both cells.")
-else:
-    try:
-{check}
-    except AssertionError:
-        raise AssertionError(
-            "Not right yet. See also the form and the accuracy that the exercise asks for."
-        ) from None"""
+# By the kind in an exercise's heading, in step with the time that each is meant to take.
+POINTS = {"check": 2, "explore": 4, "extend": 6}
+OTHER_POINTS = 2  # for an exercise of no such kind, and for an explanation
+READER = re.compile(r"answers\.(numbers?|formula|names?)")
 
 
 def code_of(cells: list[Cell]) -> str:
@@ -53,66 +44,72 @@ class Exercise:
         named = dict.fromkeys(re.findall(r"`(\w+)[`(]", self.task.source))
         return [name for name in named if name in shared]
 
-    def answer_cell(self) -> Cell:
-        lines = ["# Work here, and put your answer in place of the dots."]
-        lines += [f"{name} = ..." for name in self.answers]
-        return nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": ["answer"]})
+    def _tagged(self, word: str) -> float | None:
+        """The number in a tag such as points:3."""
+        for tag in tidy.tags(self.task):
+            if found := re.fullmatch(rf"{word}\s*[:=-]\s*(.*)", tag):
+                if not re.fullmatch(r"\d{1,4}(\.\d+)?", found[1]):
+                    raise InputError(f"the tag {tag!r:.40} needs a number, as in {word}:3.")
+                return float(found[1])
+        return None
 
-    def check_cell(self) -> Cell:
-        """The check, which waits for an answer. It is folded, since it may give the answer away."""
-        code = CHECK.format(
-            waiting=" or ".join(f"{name} is ..." for name in self.answers),
-            names=", ".join(self.answers),
-            check=textwrap.indent(code_of(self.checks), " " * 8),
-        )
-        return nbformat.v4.new_code_cell(code, metadata={"tags": ["check", "hide-input"]})
+    @property
+    def points(self) -> float:
+        """What its check is worth, or the whole of it if it has none."""
+        if (tagged := self._tagged("points")) is not None:
+            return tagged
+        kind = re.search(r"\((\w+)\)", self.task.source.partition("\n")[0])
+        return POINTS.get(kind[1] if kind else "", OTHER_POINTS)
+
+    @property
+    def explanation_points(self) -> float | None:
+        """What is to be marked by hand, if anything."""
+        if (tagged := self._tagged("explain")) is not None:
+            return tagged
+        if not self.checks:
+            return self.points
+        return OTHER_POINTS if "explain" in tidy.tags(self.task) else None
+
+    def reading_and_judging(self) -> tuple[str, str]:
+        """The check in two parts: its first lines, which read the answers' forms, and the rest."""
+        code, end = code_of(self.checks), 0
+        for statement in ast.parse(code).body:
+            match statement:
+                case ast.Assign(_, ast.Call(function)) if READER.fullmatch(ast.unparse(function)):
+                    end = statement.end_lineno or end
+                case _:
+                    end = end if statement.lineno > end else 0  # one line may do both, with a ;
+                    break
+        lines = code.split("\n")
+        return "\n".join(lines[:end]), "\n".join(lines[end:]).strip("\n")
 
 
-def _role(cell: Cell) -> str | None:
-    return next((role for role in ROLES if role in tidy.tags(cell)), None)
+def role(cell: Cell) -> str | None:
+    return next((x for x in ROLES if x in tidy.tags(cell)), None)
 
 
 def exercises(source: Source, notebook: nbformat.NotebookNode) -> list[Exercise]:
-    """Raises `InputError` for one whose answer cannot be told."""
+    """Raises `InputError` for one whose answer or points cannot be told."""
     found: list[Exercise] = []
     for cell in notebook.cells:
-        if (role := _role(cell)) == "exercise":
+        if (kind := role(cell)) == "exercise":
             found.append(Exercise(cell, [], []))
-        elif role and not found:
-            raise InputError(f"{source.name} has a {role} cell before its first exercise.")
-        elif role:
-            (found[-1].solution if role == "solution" else found[-1].checks).append(cell)
+        elif kind and not found:
+            raise InputError(f"{source.name} has a {kind} cell before its first exercise.")
+        elif kind:
+            (found[-1].solution if kind == "solution" else found[-1].checks).append(cell)
     for number, exercise in enumerate(found, 1):
         where = f"{source.name}, exercise {number}"
         try:
             unclear = exercise.checks and not exercise.answers
+            _ = exercise.points, exercise.explanation_points
         except SyntaxError as error:
             raise InputError(f"{where}: its cells must be plain Python: {error.msg}.") from None
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
         if unclear:
             raise InputError(
                 f"{where}: the task must name, in backticks, a variable that the solution defines "
                 "and the check reads."
             )
     return found
-
-
-def for_students(source: Source) -> nbformat.NotebookNode:
-    """With an answer cell in the place of each solution. Other cells keep their outputs."""
-    notebook = source.read()
-    checked = {id(x.checks[-1]): x for x in exercises(source, notebook) if x.checks}
-    cells = []
-    for cell in notebook.cells:
-        if exercise := checked.get(id(cell)):
-            cells += [exercise.answer_cell(), exercise.check_cell()]
-        elif _role(cell) not in ("solution", "check"):
-            cells.append(cell)
-    notebook.cells = cells
-    return tidy.tidy(notebook)
-
-
-def with_solutions(source: Source) -> nbformat.NotebookNode:
-    """The whole notebook with its outputs, and no solution folded."""
-    notebook = tidy.tidy(source.read())
-    for cell in notebook.cells:
-        cell.metadata.pop(tidy.FOLDED, None)
-    return notebook

@@ -149,9 +149,10 @@ class Plot:
         drawn = np.concatenate(spans)
         drawn = drawn[np.isfinite(drawn)]
         xlim = (drawn.min(), drawn.max()) if len(np.unique(drawn)) > 1 else None
-        ax.set(xscale="log" if self._log_x() else "linear", yscale="log" if self._log else "linear")
         ylim = self._limits([*series, *levels])
         ax.set(xlabel=self._titles[0], ylabel=self._titles[1], xlim=xlim, ylim=ylim)
+        # After the limits, or it would seek its own, and warn of a curve that is constant.
+        ax.set(xscale="log" if self._log_x() else "linear", yscale="log" if self._log else "linear")
         for (label, *place), k in zip(self._marks, self._styles(), strict=True):
             x, y = (None if z is None else value_of(z, values) for z in place)
             if any(z is not None and np.isnan(z) for z in (x, y)):

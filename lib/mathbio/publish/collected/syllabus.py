@@ -8,6 +8,7 @@ from mathbio import records
 from mathbio.publish.collected import excerpts
 from mathbio.running.catalogue import Source
 from mathbio.running.tidy import tags
+from mathbio.teaching.handouts import without_working
 
 # Minutes. book/teaching.md states these rates.
 A_WORD, A_LINE, A_FIGURE = 1 / 60, 1 / 3, 2
@@ -16,7 +17,7 @@ A_WORD, A_LINE, A_FIGURE = 1 / 60, 1 / 3, 2
 def reading_minutes(notebook: nbformat.NotebookNode) -> int:
     """An estimate for all but the exercises, to a quarter of an hour."""
     minutes = 0.0
-    for cell in notebook.cells:
+    for cell in without_working(notebook).cells:
         if {"exercise", "solution", "check"} & set(tags(cell)):
             continue
         if cell.cell_type == "markdown":

@@ -8,14 +8,16 @@ import base64
 import csv
 import hashlib
 import io
+import json
 import tomllib
 from importlib import metadata
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
+import nbformat
+
 from mathbio.errors import ChapterError
-from mathbio.publish.stage import pages
-from mathbio.running import catalogue
+from mathbio.running import catalogue, tidy
 from mathbio.running.addresses import version
 
 WHEEL = "Wheel-Version: 1.0\nGenerator: mathbio\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
@@ -46,13 +48,29 @@ def _is_library(path: Path) -> bool:
     return not any(part.startswith(".") or part in ("_book", "__pycache__") for part in path.parts)
 
 
-def _contents() -> dict[str, bytes]:
+def _without_solutions(content: bytes) -> bytes:
+    """Also without outputs, which makes the wheel small enough to hand out."""
+    notebook = nbformat.from_dict(json.loads(content))  # ours, so it needs no slow validation
+    notebook.cells = [x for x in notebook.cells if not {"solution", "check"} & {*tidy.tags(x)}]
+    for cell in tidy.code_cells(notebook):
+        cell.outputs, cell.execution_count = [], None
+    return json.dumps(notebook, indent=1).encode()
+
+
+def _book(solutions: bool) -> dict[Path, bytes]:
+    return {
+        path: data if solutions or path.suffix != ".ipynb" else _without_solutions(data)
+        for path, data in catalogue.pages(catalogue.ROOT).items()
+    }
+
+
+def _contents(solutions: bool) -> dict[str, bytes]:
     package, info = catalogue.PACKAGE, f"mathbio-{version()}.dist-info"
     library = (x.relative_to(package) for x in package.rglob("*") if x.is_file())
     found = {
         f"mathbio/{x.as_posix()}": (package / x).read_bytes() for x in filter(_is_library, library)
     }
-    found |= {f"mathbio/_book/{x.as_posix()}": data for x, data in pages(catalogue.ROOT).items()}
+    found |= {f"mathbio/_book/{x.as_posix()}": data for x, data in _book(solutions).items()}
     found = dict(sorted(found.items()))
     for name in ("METADATA", "entry_points.txt", "licenses/LICENSE"):
         found[f"{info}/{name}"] = _installed(name).encode()
@@ -67,11 +85,12 @@ def _contents() -> dict[str, bytes]:
     return found | {f"{info}/RECORD": record.getvalue().encode()}
 
 
-def wheel() -> bytes:
-    """The same source gives the same bytes."""
+def wheel(*, solutions: bool = True) -> bytes:
+    """The same source gives the same bytes. The book inside may lack its `solutions`."""
+    require_current()
     content = io.BytesIO()
     with ZipFile(content, "w") as archive:
-        for name, data in _contents().items():
+        for name, data in _contents(solutions).items():
             entry = ZipInfo(name)
             entry.external_attr = READABLE
             archive.writestr(entry, data, ZIP_DEFLATED)
