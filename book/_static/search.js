@@ -9,6 +9,7 @@
   // Japanese has no spaces. So each character is a token, and a word is a run of them.
   const TOKEN = RegExp(`${FORMULA.source}|[${JAPANESE}]|(?:(?![${JAPANESE}])[\\p{L}\\p{N}\\p{M}_])+`, "gu");
   const IS_JAPANESE = RegExp(`^[${JAPANESE}]`, "u");
+  const PARTICLES = /(?<!\p{sc=Hiragana})[のとやをがはにでも](?!\p{sc=Hiragana})/u;
   const KANA_GAP = "ア".charCodeAt(0) - "あ".charCodeAt(0);
   const stemmer = new Stemmer();
   const known = new Map();
@@ -58,6 +59,15 @@
 
   const holds = ({ keys }, term) => keys.heading.includes(term) || keys.passages.includes(term);
 
+  // A run of Japanese as the longest words that the book has. Single characters would match by chance.
+  function split(run, occurs) {
+    for (let length = run.length; length > 1; length--) {
+      const word = run.slice(0, length);
+      if (occurs(keysOf(word))) return [word, ...split(run.slice(length), occurs)];
+    }
+    return run ? [run] : [];
+  }
+
   // What to look for. A word that the book lacks is taken as the start of one, or in Japanese as several.
   function termsOf(query, sections) {
     const occurs = (term) => sections.some((x) => holds(x, term));
@@ -66,9 +76,7 @@
     const terms = (telling.length ? telling : words).flatMap((word) => {
       if (occurs(keysOf(word))) return [keysOf(word)];
       if (!IS_JAPANESE.test(word)) return [keysOf(word).trimEnd()];
-      const parts = [...(Intl.Segmenter ? new Intl.Segmenter("ja").segment(word) : [])].map((x) => x.segment);
-      const nouns = parts.filter((x) => !/^\p{sc=Hiragana}{1,2}$/u.test(x)); // and not particles
-      return (nouns.length ? nouns : [word]).map(keysOf);
+      return word.split(PARTICLES).flatMap((run) => split(run, occurs)).map(keysOf);
     });
     return [...new Set(terms)];
   }

@@ -52,9 +52,7 @@ def site(site_folder):
         server.shutdown()
 
 
-@pytest.fixture
-def visit(chromium):
-    """Open a page and wait for MathJax. Its `faults` collect errors and outside requests."""
+def _visits(chromium):
     contexts = []
 
     def open_page(url, width=1400, **options):
@@ -79,6 +77,18 @@ def visit(chromium):
     yield open_page
     for context in contexts:
         context.close()
+
+
+@pytest.fixture
+def visit(chromium):
+    """Open a page and wait for MathJax. Its `faults` collect errors and outside requests."""
+    yield from _visits(chromium)
+
+
+@pytest.fixture(scope="module")
+def lasting_visit(chromium):
+    """The same, for a page that a module's tests share. A new one costs more than a search."""
+    yield from _visits(chromium)
 
 
 def _number(text):
