@@ -135,3 +135,15 @@ def test_corners(results, policy, cut, waits):
     found = results(**changes, contact_cut=cut)
     assert [found.pop("days_if_stock"), found.pop("days_if_flow")] == approx(waits)
     assert found == approx(by_hand(*policy))
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(lifting_threshold=900, alpha_on=0.09, vaccines_per_week=5e4, contact_cut=0.85)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mathbio.errors.InputWarning")
+@pytest.mark.parametrize("values", [(0, 0, 0, 0), (1e9, 0.335, 1e9, 1), (500, 0.05, 0, 0.6)])
+def test_figures_at_corners(rerun, source, values):
+    rerun(exercises=False, **dict(zip(source.defaults, values, strict=True)))
