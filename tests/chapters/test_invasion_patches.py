@@ -4,7 +4,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from mathbio.dynamics import Model, Parameter
-from mathbio.models.invasion_patches import model
+from mathbio.models.invasion_patches import course, model, settling_time
 
 
 def test_defaults_match_an_independent_derivation(stored):
@@ -102,3 +102,28 @@ def test_a_line_of_equilibria(rerun):
     N, A1, A2 = found["final_state"]
     assert (N + A1, A2, found["m12_crit"]) == (approx(1), approx(0, abs=1e-8), None)
     assert 0 < A1 < 0.1
+
+
+def test_the_drawn_course_matches_the_library(source, rng):
+    setting = source.setting(random_setting(rng))
+    run = model.simulate(setting, 2 * settling_time(setting))
+    (natives, aliens), _ = course(setting, run.t)
+    assert natives == approx(run["N"], abs=0.01 * setting["K_N"])
+    assert aliens == approx(run["A1"] + run["A2"], abs=0.01 * aliens.max())
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(r_N=30, K_N=50, c12=90, c21=0.08, r_A1=100, r_A2=60, m12=10, m21=25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"m12": 0, "m21": 0, "c12": 0, "c21": 0},
+        {"K_N": 5e5, "c21": 300, "r_A2": 0.002, "m12": 0.002, "m21": 130},  # too stiff for sliders
+    ],
+)
+def test_figures_at_corners(rerun, changes):
+    rerun(exercises=False, **changes)
