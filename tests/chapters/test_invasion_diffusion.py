@@ -109,3 +109,17 @@ def test_a_failed_invasion(results):
 )
 def test_corners(results, changes, expected):
     assert totals(results(**changes)) == approx(expected)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(r_N=100, r_A=30, K_A=2, c12=3, D=900, native_length=12, total_length=20)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [{"total_length": 1.5, "c21": 0}, {"K_N": 1e5, "native_length": 1e-3, "total_length": 1e4}],
+)
+def test_figures_at_corners(rerun, changes):
+    rerun(exercises=False, **changes)

@@ -70,9 +70,28 @@ def residents(setting: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
     return {"N": setting["K_N"] * (grid.centres < setting["native_length"])}
 
 
+def scatter(setting: Mapping[str, Any]) -> float:
+    """The density at which an invasion starts: too thin to trouble either species."""
+    return float(1e-3 / (1 / setting["K_A"] + setting["c12"] / setting["K_N"]))
+
+
+def history(setting: Mapping[str, Any]) -> tuple[Grid, np.ndarray, dict[str, np.ndarray]]:
+    """The cells, the times and the densities of an invasion, until a while after it settles."""
+    grid, few = habitat(setting), scatter(setting)
+    slow = min(setting["r_N"], setting["r_A"])
+    quick = _diffusion_length(setting) ** 2 / setting["D"]
+    times = np.append(0, np.geomspace(quick / 100, 1e4 / slow, 2000))
+    run = line.simulate(setting, grid, residents(setting, grid) | {"A": few}, times)
+    # The aliens are judged on a logarithmic scale, down to a tenth of their start.
+    seen = np.hstack([run["N"] / setting["K_N"], np.log(np.maximum(run["A"], few / 10))])
+    settled = times[(abs(seen - seen[-1]) > 0.02).any(axis=1)].max(initial=quick)
+    kept = times <= 1.5 * settled
+    return grid, times[kept], {name: rows[kept] for name, rows in run.items()}
+
+
 def solved(setting: Mapping[str, Any], grid: Grid) -> np.ndarray:
     """The growth rate of a rare alien, and the totals of natives and aliens after it invades."""
-    few = 1e-3 / (1 / setting["K_A"] + setting["c12"] / setting["K_N"])
+    few = scatter(setting)
     rate = line.growth_rate(setting, grid, residents(setting, grid), A)
     end = line.steady_state(setting, grid, residents(setting, grid) | {"A": few})
     return np.array([rate, grid.total(end["N"]), grid.total(end["A"])])
