@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from mathbio.errors import InputError
-from mathbio.models.fragmentation import model_of
+from mathbio.models.fragmentation import course, model_of, settling_time
 
 
 def assert_steady(found, setting):
@@ -96,3 +96,35 @@ def test_the_native_is_lost_at_a_bifurcation_where_its_growth_rate_is_zero(sourc
     (point,) = model_of(2).bifurcations(source.defaults, "R_N", 1.8, 2)
     assert point.kind == "transcritical"
     assert point.value - 1.85 == approx(stored["native_growth_rate"], abs=1e-8)
+
+
+def assert_drawn_as_integrated(setting):
+    run = model_of(len(setting["p"])).simulate(setting, 2 * settling_time(setting))
+    for drawn, name in zip(course(setting, run.t)[0], ["N_total", "A_total"], strict=True):
+        assert drawn == approx(run[name], abs=0.01 * drawn.max())
+
+
+def test_the_drawn_course_matches_the_library(source, rng):
+    assert_drawn_as_integrated(source.setting(random_setting(rng)))
+
+
+def test_the_drawn_course_follows_an_alien_through_a_trough(source):
+    assert_drawn_as_integrated(source.setting({"inflow": 0, "alpha_N": 0.01, "alpha_A": 5}))
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(p=[0.2, 0.9, 0.1], alpha_N=20, alpha_A=15, beta_N=3, m_A=60, inflow=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"p": [1], "inflow": 40, "R_N": 0},
+        {"p": [0, 0.7], "m_N": 0, "m_A": 0, "m0": 0, "inflow": 0},
+        {"p": np.linspace(0.01, 0.7, 12).tolist()},  # too many for sliders
+    ],
+)
+def test_figures_at_corners(rerun, changes):
+    rerun(exercises=False, **changes)
