@@ -93,3 +93,8 @@ def test_a_linear_response_flips():
     size = point.state["z"]
     kappa = -1 / ((1 - size) * np.log1p(-size)) - 1 / size
     assert (point.kind, point.value / (1 + point.value * size)) == ("flip", approx(kappa, rel=1e-8))
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(R0=12, alpha=7, sigma=0.3)
