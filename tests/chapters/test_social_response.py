@@ -4,7 +4,7 @@ from pytest import approx
 
 from mathbio.errors import EvidenceError, InputError
 from mathbio.methods.settling import settle
-from mathbio.models.social_response import I, N, S, model
+from mathbio.models.social_response import I, N, S, duration, model
 
 PLANE = model.subs({S: N - I})
 
@@ -94,3 +94,33 @@ def test_the_only_bifurcation_without_a_response_is_where_R0_is_one(source):
     )
     assert (point.kind, point.subcritical) == ("transcritical", False)
     assert point.value == approx(1, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(N=200, beta0=1.5, a=2, q=100, gamma=1, mu=20, I_c=30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"beta0": 0.5},
+        {"gamma": 1e6, "a": 1e3, "mu": 1, "I_c": 0.2},
+    ],
+)
+def test_figures_stay_in_frame(rerun, changes):
+    rerun(exercises=False, **changes)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (0.11, 1.5e-3, 7.55e5, 2.45e-6, 98, 6.95, 0.088),
+        (13300, 4.3e-9, 0.7, 6.67e-6, 5810, 19900, 10800),
+        (2.58e-5, 1.65e-5, 41400, 3.79e-6, 3.17e-5, 112000, 1.24e-8),
+    ],
+)
+def test_a_figure_ends_before_a_sudden_response_defeats_the_solver(source, values):
+    setting = source.setting(dict(zip(source.defaults, values, strict=True)))
+    assert 0 < PLANE.simulate(setting, duration(setting)).final["I"] < setting["N"]

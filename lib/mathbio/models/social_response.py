@@ -1,5 +1,6 @@
 """Xie's SIS epidemic, in which people grow cautious once the infectives pass a threshold."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,6 +37,30 @@ model = Model(
     initial={S: N - N / 1000, I: N / 1000, M: 0},
     logarithmic=[I],
 )
+
+
+def duration(setting: Mapping[str, Any]) -> float:
+    """How long a figure follows an epidemic: a few spans of memory, if that hides no first wave."""
+    N, a, q, gamma, mu, I_c = (setting[x] for x in ("N", "a", "q", "gamma", "mu", "I_c"))
+    contacts = setting["beta0"] * N
+    growth, level = contacts - q, N - q / setting["beta0"]
+    pace = max(abs(growth), q / 1000)
+    if growth <= 0 and gamma and 0 < I_c < N / 1000:  # the response will switch off
+        return float(f"{min(7 / pace, 1e6 / mu):.2g}")
+    if growth <= 0 or not gamma or I_c >= level:
+        return float(f"{(30 if growth > 0 else 7) / pace:.2g}")
+    span = float(f"{min(max(7.5 / mu, 30 / pace), 600 / min(pace, q), 1e6 / pace):.2g}")
+
+    # Once the infectives cross the threshold, a very quick or strong response cannot be followed
+    # for long. A strong one rings about the threshold.
+    crossing = math.log(max(I_c / (level - I_c) * (1000 * level / N - 1), 1)) / growth
+    force = q * I_c / (N - I_c)
+    ringing = math.sqrt(a * gamma * force * q * N / contacts)
+    if max(mu, ringing) * crossing > 1e7:
+        return min(span, 0.99 * crossing)
+    if ringing > force + mu:
+        span = min(span, crossing + max(5 / (force + mu), 1000 / ringing))
+    return min(span, crossing + 3e4 / mu) if I_c else span
 
 
 def _resolvable(setting: Mapping[str, Any]) -> None:
