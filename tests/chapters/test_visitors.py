@@ -79,3 +79,20 @@ def test_proof_of_immunity_ends_the_disease_at_a_bifurcation(source):
     assert (point.kind, point.subcritical) == ("transcritical", False)
     # R0 = 1 needs R_vis = 1.4, and R_vis = (8/3)(1 - 0.8 rho).
     assert point.value == approx((1 - 1.4 * 3 / 8) / 0.8, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(N=4e4, m=3e3, beta=300, epsilon=0.4, gamma=100, q=250, rho=0.8, sigma=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"beta": 0},
+        {"N": 1e10, "beta": 1e4, "gamma": 1e-4, "q": 1e-6, "sigma": 0},
+    ],
+)
+def test_figures_stay_in_frame(rerun, changes):
+    rerun(exercises=False, **changes)
