@@ -140,3 +140,28 @@ def test_thresholds_are_bifurcations(sigma, parameter, ends, expected):
     setting = {"N": 1, "beta": 2, "mu": 0.1, "epsilon": 0.3} | strains(sigma)
     (point,) = model_of(len(sigma)).bifurcations(setting, parameter, *ends)
     assert (point.kind, point.value) == ("transcritical", approx(expected, rel=1e-8))
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(N=50, beta=6, mu=0.4, epsilon=3, **strains([40, 25, 20, 10]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        strains([0.1]),
+        {"beta": 0.4},
+    ],
+)
+def test_figures_stay_in_frame(rerun, changes):
+    rerun(exercises=False, **changes)
+
+
+@pytest.mark.slow
+def test_recovery_in_isolation_changes_a_figure(rerun, running):
+    rerun(exercises=False)
+    before = running.figures
+    rerun(exercises=False, alpha=[1, 2, 3])
+    assert running.figures["levels"] != before["levels"]

@@ -107,6 +107,21 @@ def down_the_ranks(
     return infectives
 
 
+def duration(setting: Mapping[str, Any]) -> float:
+    """How long a figure follows an epidemic: thirty lifetimes, if that hides no first wave."""
+    losses = np.add(setting["sigma"], setting["rho"]) + setting["mu"]
+    contacts, least = setting["beta"] * setting["N"], losses.min()
+    pace = np.clip(abs(contacts - least), least / 100, least)
+    if contacts <= least:
+        return float(f"{7 / pace:.2g}")
+    span = np.clip(30 / setting["mu"], 30 / pace, 200 / pace)
+    if setting["mu"] < pace / 500:  # no second wave would come into view
+        span = 30 / pace
+    # A strain and the one that it preys on can cycle, too fast to follow for long.
+    fastest = min(losses.max(), contacts * (1 + setting["epsilon"]))
+    return float(f"{min(span, 3000 / np.sqrt(contacts * fastest), 1e6 / contacts):.2g}")
+
+
 def _together(setting: Mapping[str, Any]) -> None:
     equal_lengths(setting, "sigma", "rho", "alpha")
     if 0 < setting["epsilon"] < LEAST_EPSILON:
