@@ -46,3 +46,8 @@ def test_random_parameters(agrees_with_whole_runs, rng):
 def test_corners(rerun, changes):
     found = rerun(**changes)
     assert 0 < found["q_c"] <= found["final_size"] <= 1
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(beta=0.4, gamma=0.2, sigma=0.3, s0=0.97, q_max=0.08)
