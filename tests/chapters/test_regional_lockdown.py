@@ -83,3 +83,14 @@ def test_under_lockdown_the_centre_has_its_own_threshold(source, lockdown):
     (point,) = model.bifurcations(setting, "R0_central", 0.1, 2)
     assert (point.kind, point.subcritical) == ("transcritical", False)
     assert point.value == approx(1, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(R0_regional=2.2, R0_central=1.4, gamma1=1, theta1=0.6, alpha2=0.1, p=0.7, rho=3)
+
+
+@pytest.mark.slow
+def test_figures_stop_at_a_trough_too_deep_to_follow(rerun):
+    changes = {"R0_regional": 4.55, "gamma1": 14, "theta1": 1e-3, "theta2": 1e-3}
+    assert rerun(exercises=False, **changes)["endemic_complete"] > 0
