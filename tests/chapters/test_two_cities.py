@@ -105,3 +105,8 @@ def test_the_reproduction_numbers_by_a_second_route(source, stored, system, name
     at = {S1: 1, S2: 1}
     found = system.reproduction_number(source.defaults, [I1, I2], at=at, new_infections=new)
     assert found == approx(stored[name], rel=1e-8)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(beta1=2, beta2=0.9, gamma=0.7, alpha12=0.02, alpha21=0.1, i0=1e-3)
