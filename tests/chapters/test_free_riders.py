@@ -40,3 +40,8 @@ def test_efficient_colonies_need_fewer_foragers_than_producers(results, rng):
 @pytest.mark.parametrize(("q", "eta"), [(0, 0), (0.999999, 1e6)])
 def test_corners(rerun, q, C, eta):
     assert 0 < rerun(q=q, C=C, eta=eta)["max_output"] < 1 - q
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(q=0.5, C=0.4, eta=2)
