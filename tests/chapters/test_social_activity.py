@@ -58,3 +58,8 @@ def test_a_tiny_threshold_keeps_its_digits(results):
 )
 def test_with_nobody_out_the_risk_is_that_of_home(rerun, S, P, alpha, q):
     assert rerun(sigma_s_N=S, sigma_p_N=P, alpha=alpha, q=q)["risk"] == approx(P)
+
+
+@pytest.mark.slow
+def test_figures_follow_the_parameters(figures_follow):
+    figures_follow(sigma_s_N=0.9, sigma_p_N=0.2, alpha=0.4, q=0.5)
