@@ -153,6 +153,9 @@ class Plot:
         ax.set(xlabel=self._titles[0], ylabel=self._titles[1], xlim=xlim, ylim=ylim)
         # After the limits, or it would seek its own, and warn of a curve that is constant.
         ax.set(xscale="log" if self._log_x() else "linear", yscale="log" if self._log else "linear")
+        ax.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the legend
+        if not self._log_x():
+            ax.ticklabel_format(axis="x", scilimits=(-2, 5))  # longer labels would overlap
         for (label, *place), k in zip(self._marks, self._styles(), strict=True):
             x, y = (None if z is None else value_of(z, values) for z in place)
             if any(z is not None and np.isnan(z) for z in (x, y)):
