@@ -7,7 +7,9 @@ IS_STRICT := $(filter-out 0,$(STRICT))
 # The tests fill the cores already, and linear algebra that also tried to would crawl.
 PYTEST := MATHBIO_OFFLINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope -rfEs $(if $(IS_STRICT),--no-skips)
 # Runs every chapter and exercise, so once is enough: on the oldest packages.
-AS_STUDENT := tests/teaching/test_pack.py::test_checks_wait_for_an_answer_then_pass_the_right_one_alone
+AS_STUDENT := tests/teaching/test_checks.py::test_checks_wait_for_an_answer_then_pass_the_right_one_alone
+# The accessibility rules that the browser tests apply.
+AXE := 4.14.1
 
 .PHONY: book pdf pack lab test test-slow test-browser test-lowest lint refresh pin
 
@@ -26,14 +28,14 @@ lab: .venv/has-lab  ## open the book in JupyterLab, at the primer
 test: $(READY)  ## unit tests, and every notebook against its stored outputs
 	$(PYTEST) --nbval --nbval-current-env -m "not slow"
 
-test-slow: $(READY)  ## installs from a wheel, whole builds, and many more reruns
-	$(PYTEST) -m "slow and not browser" tests --deselect $(AS_STUDENT)
+test-slow: $(READY) _build/wheels/ready  ## installs from a wheel, whole builds, and many more reruns
+	MATHBIO_WHEELS=_build/wheels $(PYTEST) -m "slow and not browser" tests --deselect $(AS_STUDENT)
 
 test-lowest: _build/lowest/ready  ## every chapter and exercise, on the oldest packages allowed
 	$(subst $(BIN),_build/lowest/bin,$(PYTEST)) --dist load $(AS_STUDENT) tests/running/test_run.py \
 		tests/publish/test_build.py tests/data/test_store.py tests/data/test_layouts.py
 
-test-browser: book $(READY)  ## every page, and every explorer against Python; needs Chromium
+test-browser: book $(READY) .venv/has-axe-$(AXE)  ## every page, and every explorer against Python; needs Chromium
 	$(PYTEST) --dist load -m browser tests
 
 lint: .venv/has-dev
@@ -68,6 +70,17 @@ pin: .venv/has-python  ## rewrite the pins after a change to pyproject.toml
 $(READY): .venv/has-dev requirements-peers.txt
 	$(BIN)/python install.py peers
 	touch $@
+
+# What a notebook's first cell would get from PyPI, which no test may reach.
+_build/wheels/ready: requirements.txt pyproject.toml | .venv/has-python
+	rm -rf $(@D)
+	$(BIN)/python -m pip download --quiet --only-binary :all: --no-binary mathbio -c requirements.txt -d $(@D) .
+	touch $@
+
+# Without npm or a network, the tests that need it are skipped, and the next run tries again.
+.venv/has-axe-$(AXE): | .venv/has-python
+	-npm install --prefix .venv --no-save --no-package-lock --ignore-scripts --no-audit --no-fund \
+		axe-core@$(AXE) && touch $@
 
 _build/lowest/ready: .ci/lowest.txt | .venv/has-python
 	$(BIN)/python -m venv --clear _build/lowest

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -103,6 +104,8 @@ def vector(fig: Figure, form: str) -> bytes:
     for part in fig.findobj(lambda x: isinstance(x, QuadMesh) or _points(x) > MOST_VECTOR_POINTS):
         part.set_rasterized(True)
     image, date = io.BytesIO(), "Date" if form == "svg" else "CreationDate"
+    # Or it would warn of the dates in Matplotlib's own fonts, as it embeds them.
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
     with mpl.rc_context(VECTOR_STYLE):
         fig.savefig(image, format=form, dpi=PRINT_DPI, metadata={date: None})
     return image.getvalue()
