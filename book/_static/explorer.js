@@ -348,7 +348,8 @@
     new ResizeObserver(() => panel.clientWidth && update()).observe(panel.querySelector(".plot > svg"));
   }
 
-  document.addEventListener("DOMContentLoaded", () => {
+  document.addEventListener("DOMContentLoaded", async () => {
+    if (window.firstScreen) await firstScreen; // on the site; see math.js
     document.querySelectorAll(".explorer").forEach(start);
   });
 })();

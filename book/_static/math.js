@@ -28,8 +28,27 @@
     return (startup.promise = startup.promise.then(work));
   }
 
+  // The first screen comes first. Laying out the later sections and solving the explorers would
+  // double its time, so they wait until it is drawn, or until the reader acts.
+  const PAUSE = 300; // ms after it is typeset, in which its fonts arrive
+  const LATEST = 3000; // ms, in case MathJax never comes
+  const root = document.documentElement;
+  const isAtTop = !location.hash && performance.getEntriesByType("navigation")[0]?.type === "navigate";
+  let release;
+  window.firstScreen = new Promise((resolve) => {
+    release = () => (root.classList.remove("opening"), resolve());
+  });
+  root.classList.toggle("opening", isAtTop);
+  for (const act of ["pointerdown", "keydown", "wheel", "hashchange", "beforeprint"]) {
+    addEventListener(act, release, { capture: true, passive: true });
+  }
+  setTimeout(release, LATEST);
+
   const observer = new IntersectionObserver(
-    (entries) => typeset(entries.filter((x) => x.isIntersecting).map((x) => x.target)),
+    async (entries) => {
+      await typeset(entries.filter((x) => x.isIntersecting).map((x) => x.target));
+      setTimeout(release, PAUSE);
+    },
     { rootMargin: AHEAD },
   );
 

@@ -72,6 +72,7 @@ def _visits(chromium):
         page.goto(url, timeout=120_000)
         if options.get("java_script_enabled", True):
             page.evaluate("window.MathJax?.startup?.promise")
+            page.evaluate("window.firstScreen")
         return page
 
     yield open_page
