@@ -114,11 +114,11 @@ def _footer(citation: Citation, addresses: Addresses, page: str, licence: str) -
     report = f'<a href="{escape(form)}">Report an error on this page</a>.'
     return (
         f'<div class="colophon"><p>Version {version()}. Text and code are under the '
-        f'<a rel="license" href="{licence}">MIT licence</a>. The papers remain their authors\', '
-        "who have not reviewed this book. "
+        f'<a rel="license" href="{licence}">MIT licence</a>. '
+        "The papers remain their authors' own. Those authors have not reviewed this book. "
         f"{report if form else f'Found an error? {NO_ADDRESS}'}</p>"
         f"<p><strong>Cite this {'page' if citation.title else 'book'}.</strong> {citation.text()}"
-        " If you use a paper's model or result, please cite that paper too.</p>"
+        "<br>If you use a paper's model or result, please cite that paper too.</p>"
         f'<details><summary>BibTeX</summary><div class="highlight"><pre>{escape(citation.bibtex())}'
         "</pre></div></details></div>"
     )

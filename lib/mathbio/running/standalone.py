@@ -74,7 +74,8 @@ def _static(name: str) -> str:
 def page(notebook: nbformat.NotebookNode, title: str, opening: str = "") -> str:
     """The `opening` is HTML, which goes below the title."""
     parts = []
-    for folded, cells in solutions_apart(notebook.cells):
+    chapter = [cell for cell in notebook.cells if "install" not in tags(cell)]
+    for folded, cells in solutions_apart(chapter):
         text = "\n".join(map(_cell, cells))
         parts.append(f"<details><summary>Solution</summary>{text}</details>" if folded else text)
     body = "".join(parts)
