@@ -60,6 +60,11 @@ def test_a_label_that_reads_as_a_comment_is_not_lost_in_silence(labels):
         assert labels("label,q\n#1,0.1\n# 2,0.2") == [{"label": "#1"}]
 
 
+def test_a_row_of_totals_is_not_run_in_silence(labels):
+    with pytest.warns(InputWarning, match="row 4 is labelled 'Total'"):
+        labels("label,q\nlow,0.1\nhigh,0.2\nTotal,0.3")
+
+
 def test_labels_reach_the_results_and_a_new_one_runs_nothing_again(mathbio, toy, tmp_path):
     def sweep(text):
         (tmp_path / "rows.csv").write_text(text, encoding="utf-8")

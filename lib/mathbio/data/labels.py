@@ -12,6 +12,7 @@ TEXT = re.compile(
 )
 NUMBERING = re.compile(r"id|no\.?|name|scenario|case|run|番号|名前|名称|シナリオ")
 NUMBERS = re.compile(r"[-+−\[\]()\s.,;/%‰e×x*^]*\d[-+−\[\]()\s.,;/%‰e×x*^\d]*")
+SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum|mean|average|合計|総計|小計|計|平均")
 # Similarities to a parameter's name, from 0 to 1. 0.8 is one slip in five letters.
 SLIP, RESEMBLANCE = 0.8, 0.7
 ADVICE = 'To carry a column through as text, begin its title with "label" or "note".'

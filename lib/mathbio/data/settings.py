@@ -166,6 +166,11 @@ def read_settings(path: Path, names: Collection[str], fits: Fits) -> tuple[Sheet
         message = f"{path}: row {lost[0]} starts with #, and is left out as a comment."
         warnings.warn(message, InputWarning, stacklevel=1)
 
+    for origin, row in zip(found.origins, found.rows, strict=True):
+        for word in (row[k] for k in remarks.values() if labels.SUMMARY.fullmatch(row[k])):
+            message = f"{path}: {origin} is labelled {word!r}, and is run like any other row."
+            warnings.warn(message, InputWarning, stacklevel=1)
+
     def part(positions: dict[str, int]) -> Sheet:
         cells = [[row[position] for position in positions.values()] for row in found.rows]
         return Sheet(path, separator, list(positions), cells, found.origins)

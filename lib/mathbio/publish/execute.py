@@ -49,10 +49,14 @@ def executed(
         else:
             stale.append(source)
 
+    # First, in case the library is edited during the run. And in this thread, since Python 3.11's
+    # parser can fail when two use it at once.
+    notebooks = {source: tidy.without_outputs(source.read()) for source in stale}
+    keys = {source: _key(source, notebook) for source, notebook in notebooks.items()}
+
     def execute(source: Source, cancelled: Callable[[], bool]) -> Execution:
         began, bar = time.monotonic(), progress.add_task(source.name, total=1)
-        notebook = tidy.without_outputs(source.read())
-        key = _key(source, notebook)  # first, in case the library is edited during the run
+        notebook, key = notebooks[source], keys[source]
         result = kernel.execute(
             notebook,
             on_progress=lambda share: progress.update(bar, completed=share),

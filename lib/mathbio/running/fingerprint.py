@@ -5,6 +5,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import nbformat
@@ -27,6 +28,12 @@ def imported(code: str | ast.AST) -> Iterator[str]:
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+@lru_cache(maxsize=2048)
+def _imports(code: str) -> list[str]:
+    """Remembered, since all chapters share most of the library."""
+    return [*imported(code)]
+
+
 def library_files(cells: list[str], package: Path = PACKAGE) -> list[Path]:
     """The library's files that some code imports, directly or not."""
     # By spelling: asked for a class such as Model, macOS would find model.py a second time.
@@ -34,7 +41,7 @@ def library_files(cells: list[str], package: Path = PACKAGE) -> list[Path]:
     found: set[Path] = set()
     pending = list(cells)
     while pending:
-        for name in imported(pending.pop()):
+        for name in _imports(pending.pop()):
             top, *parts = name.split(".")
             for depth in range(len(parts) + 1 if top == "mathbio" else 0):
                 stem = package.joinpath(*parts[:depth])
