@@ -45,11 +45,13 @@ jobs:
       - id: pages
         if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
         uses: actions/configure-pages@v5
-      - name: Give the site its addresses
+      - name: Give the site and the PDF their addresses
         if: steps.pages.outputs.base_url
         env:
           SITE: ${{ steps.pages.outputs.base_url }}
-        run: .venv/bin/mathbio build --repository "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" --url "$SITE"
+        run: |
+          .venv/bin/mathbio build --repository "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" --url "$SITE"
+          .venv/bin/mathbio pdf
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -172,7 +172,8 @@ def test_a_site_with_addresses_and_then_without(small_book):
     bibtex = unescape(re.search(r"<pre>(@incollection.*?)</pre>", page, re.DOTALL)[1])
     (entry,) = pybtex.database.parse_string(bibtex, "bibtex").entries.values()
     assert (entry.fields["url"], entry.fields["note"]) == (f"{url}/{PAGE}", f"Version {version()}")
-    assert f"{REPOSITORY}/issues/new?title=Reply" in text_of(site / "book/scorecard.html")
+    reply = links(text_of(site / "book/scorecard.html"))["open an issue in the book’s repository"]
+    assert list(parse_qs(urlsplit(reply).query)) == ["title", "body"]
     assert f"{url}/notebooks/{wheel_name()}" in text_of(site / "book/index.html")
     back = nbformat.read(site / "notebooks/free_riders.ipynb", 4).cells[-1].source
     anchor = back.removeprefix(f"[Back]({url}/book/index.html#").removesuffix(")")

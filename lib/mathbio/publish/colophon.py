@@ -83,11 +83,13 @@ class Citation:
         )
 
 
-def reply(addresses: Addresses) -> str:
+def reply(addresses: Addresses, *, printed: bool) -> str:
     """Markdown on how an author can answer a verdict, for the placeholder <!-- reply -->."""
     text = "Paper:\n\nClaim:\n\nWhat we have misread, or what the full work shows:\n"
     if form := addresses.new_issue("Reply from an author", text):
-        return f"To reply, [write to us in the book's repository]({form}), where all can read it."
+        # Not a link in Markdown, whose & MyST would escape twice.
+        link = f'<a href="{escape(form)}">open an issue in the book\'s repository</a>'
+        return f"To reply, {f'open an issue at <{addresses.repository}>' if printed else link}."
     return NO_ADDRESS
 
 

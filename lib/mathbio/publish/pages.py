@@ -131,7 +131,7 @@ def _filled(app: Sphinx, docname: str, text: str) -> str:
     for name, words in {
         "install": downloads.installing(addresses, docname, printed=not folder),
         "pdf": _pdf_link(app, docname) if folder else "",
-        "reply": colophon.reply(addresses),
+        "reply": colophon.reply(addresses, printed=not folder),
     }.items():
         text = text.replace(f"<!-- {name} -->", words)
     return text
