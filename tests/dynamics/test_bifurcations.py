@@ -145,6 +145,24 @@ def test_a_reactor_whose_rates_can_be_vast():
     assert [p.state["u"] * (1 - p.state["u"]) for p in diagram[:2]] == approx([3 / 14] * 2)
 
 
+def test_a_reactor_with_four_bifurcations_close_together():
+    burning = r * (1 - u) * sp.exp(v)
+    diagram = Model({u: burning - u, v: 7.06 * burning - 1.74 * v}).bifurcations({}, r, 0.13, 0.16)
+    assert [p.kind for p in diagram] == ["fold", "hopf", "fold", "hopf"]
+    expected = [0.1312014, 0.1315513, 0.1318027, 0.1325024]
+    assert [p.value for p in diagram] == approx(expected, abs=1e-7)
+
+
+def test_no_reactor_has_a_false_equilibrium_where_its_fuel_rounds_to_nothing(rng):
+    for heat, cooling in rng.uniform([7, 1], [20, 1.7], (3, 2)):
+        burning = r * (1 - u) * sp.exp(v)
+        model = Model({u: burning - u, v: heat * burning - cooling * v})
+        diagram = model.bifurcations({}, r, 0.001, 0.3)
+        folds = [p.state["u"] * (1 - p.state["u"]) for p in diagram if p.kind == "fold"]
+        assert len(diagram.branches) <= 2 and folds
+        assert folds == approx([cooling / heat] * len(folds))
+
+
 def test_a_branch_that_ends_where_the_rates_have_no_value():
     eaten = x * y / (x + y)
     diagram = Model({x: x * (1 - x) - r * eaten, y: eaten / 2 - 0.3 * y}).bifurcations(

@@ -425,7 +425,13 @@ def test_a_failure_counts_only_the_authors_cells(parameters):
 
 
 def test_a_name_left_out_of_the_symbols_still_works(in_process, paper):
-    edit(paper, 'r, K, h = model.symbols("r K h")', 'h = model.symbols("h")', 'setting["r"]', "r")
+    edit(
+        paper,
+        'r, K, h = model.symbols("r K h")',
+        'h = model.symbols("h")',
+        '* setting["r"], p',
+        "* r, p",
+    )
     assert records.recorded(kernel.execute(own.find(paper).read(), {}).notebook)["claims"]
     edit(paper, "stock.subs(h, 0) / 2", "stock.subs(h, 0).subs(K, 2 * K) / 2")
     with pytest.raises(AssertionError, match="Not proved"):  # K was replaced, as a symbol would be

@@ -16,6 +16,7 @@ from mathbio.errors import NotIsolated
 STARTS = 900
 ITERATIONS = 70
 MAX_FACES = 12  # states, for which every way to be absent or present is tried
+UNSETTLED = 1e-3  # of a state: a Newton step that no rounding at a regular root explains
 PLAIN, PER_CAPITA, DOWNSTREAM, SLIDING = range(4)
 
 
@@ -46,7 +47,7 @@ class Hunt:
                 real = np.abs(found[:, :-1]).max(axis=1) < 1e8 * max(self._size.max(), 1)
                 real &= self._quiet(found, starts)
                 singular = distinct(found[doubtful & real], 1e-3, most=8)
-                found = found[~doubtful | real]
+                found = found[~(doubtful | self._unsettled(found)) | real]
             if any(map(self.on_a_line, singular)):
                 raise NotIsolated
         return found
@@ -170,13 +171,29 @@ class Hunt:
         usual = np.nanpercentile(np.abs(self.family.at_each(starts)[0]), 25, axis=0)
         return np.all(np.abs(self.family.at_each(points)[0]) <= 1e-6 * usual + 1e-12, axis=1)
 
+    def _unsettled(self, points: Array) -> NDArray[np.bool_]:
+        """Whether Newton's method would go on from the very point that its last step reached.
+
+        That step may change only a last digit, and yet turn a vast term into exactly 0.
+        """
+        residual, jacobian = (np.nan_to_num(x) for x in self.family.at_each(points))
+        size = _sizes(points)
+        fixed = np.zeros(len(points))
+        step = _least_step(jacobian, residual, np.column_stack([size, fixed]), fixed)
+        return (np.abs(step[:, :-1]) > UNSETTLED * size).any(axis=1)
+
     def _singular(self, points: Array) -> NDArray[np.bool_]:
-        size = np.abs(points[:, :-1])
-        size = np.where(size > 0, size, np.where(size.any(axis=1), size.max(axis=1), 1)[:, None])
+        size = _sizes(points)
         matrix = self.family.at_each(points)[1][:, :, :-1] * size[:, None, :]
         for axis in (2, 1):
             matrix /= np.abs(matrix).max(axis=axis, keepdims=True) + 1e-300
         return np.linalg.svd(np.nan_to_num(matrix), compute_uv=False)[:, -1] < 1e-13
+
+
+def _sizes(points: Array) -> Array:
+    """Of each state, where one that is absent counts as the largest."""
+    size = np.abs(points[:, :-1])
+    return np.where(size > 0, size, np.where(size.any(axis=1), size.max(axis=1), 1)[:, None])
 
 
 def _least_step(jacobian: Array, residual: Array, scales: Array, sliding: Array) -> Array:
