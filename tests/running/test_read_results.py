@@ -44,7 +44,7 @@ def test_what_papermill_leaves_when_it_goes_wrong(toy, tmp_path):
     assert papermill(path, out, "-p", "a", "-3") != 0
     with pytest.raises(InputError, match=r"failed\. InputError: a must be .*In cell 3"):
         read_results(out)
-    assert papermill(toy("chapter.results(square)", "import os; os._exit(1)"), out) != 0
+    assert papermill(toy("chapter.results(square)", "import os; os._exit(1)", "a"), out) != 0
     with pytest.raises(InputError, match="not executed from start to end"):
         read_results(out)
     # This leaves new parameters above the stored outputs.

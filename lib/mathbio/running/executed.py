@@ -85,9 +85,11 @@ def _require_finished(path: Path, notebook: nbformat.NotebookNode) -> None:
     if all(cell.execution_count is None for _, cell in code):
         raise InputError(f"{path} has not been executed. Run it with papermill or `mathbio run`.")
     for k, cell in code:
-        state = cell.metadata.get("papermill")
-        is_cut_short = isinstance(state, dict) and state.get("status", "completed") != "completed"
-        if is_cut_short or (cell.execution_count is None and (k <= last or last < 0)):
+        # A person may stop after the results. papermill does so only if the kernel dies, and
+        # then calls every cell completed.
+        state = _mapping(cell.metadata, "papermill")
+        is_skipped = cell.execution_count is None and (k <= last or last < 0 or bool(state))
+        if is_skipped or state.get("status", "completed") != "completed":
             raise InputError(f"{path} was not executed from start to end.{where(k)}")
     if path.name.endswith(PARTIAL):
         raise InputError(f"{path} is what a failed run left.")

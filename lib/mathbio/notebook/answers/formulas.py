@@ -61,7 +61,11 @@ class Formula:
         return establish(statement, "numerical", f"Checked at {len(sample)} points", verified)
 
     def _sample(self, count: int, where: Callable[[Point], bool], seed: int) -> list[Point]:
-        """A Latin hypercube: each range is cut into `count` parts, and each part is tried once."""
+        """A Latin hypercube: each range is cut into `count` parts, and each part is tried once.
+
+        SciPy's `qmc.LatinHypercube` describes the method. Drawing it here keeps the points, and
+        so the marks, the same under every version of SciPy.
+        """
         if count < FEWEST_POINTS:
             raise InputError(f"A formula needs at least {FEWEST_POINTS} points.")
         rng, found = np.random.default_rng(seed), list[Point]()
