@@ -8,6 +8,7 @@ import pypdfium2
 import pytest
 
 from mathbio import records
+from mathbio.data import store
 from mathbio.errors import ChapterError
 from mathbio.publish import numbering
 from mathbio.publish.pdf import log, tex
@@ -200,8 +201,12 @@ def test_the_whole_book(whole_book):
         exercises = sum("exercise" in cell.metadata.get("tags", ()) for cell in notebook.cells)
         assert len(re.findall(r"(?m)^Solution\s*$", text)) == exercises, source.name
         figures = sum("image/png" in x.get("data", ()) for x in records.outputs(notebook))
-        images = [pypdfium2.raw.FPDF_PAGEOBJ_IMAGE]
-        assert figures == sum(len([*pdf[k].get_objects(images)]) for k in range(start, end))
+        kinds = [pypdfium2.raw.FPDF_PAGEOBJ_FORM, pypdfium2.raw.FPDF_PAGEOBJ_IMAGE]
+        drawn = [x.type for k in range(start, end) for x in pdf[k].get_objects(kinds, max_depth=1)]
+        assert len(drawn) == figures, source.name
+        was_executed = "MATHBIO_PDF" in os.environ and not store.missing(source.datasets())
+        if was_executed:  # stored outputs have only images
+            assert set(drawn) == {pypdfium2.raw.FPDF_PAGEOBJ_FORM}, "each is a vector figure"
         given = {x[:2] for cell in notebook.cells for x in numbering.definitions(cell.source)}
         labels = [f"({n})" if kind == "Equation" else f"{kind}{n}." for kind, n in given]
         assert [x for x in labels if x not in "".join(text.split())] == [], source.name
