@@ -39,6 +39,7 @@ def report(task: str, taken: float, aim: float | None = None) -> None:
 
 def main(copy: Path) -> None:
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "_runs"))
+    shutil.copytree(ROOT / ".ci", copy / ".ci")  # a test runs one of its scripts
     (copy / ".venv").symlink_to(sys.prefix)
     build = [*MATHBIO, "build", "--strict"]
     print(f"{os.cpu_count()} cores")
