@@ -180,7 +180,7 @@ class Hunt:
         size = _sizes(points)
         fixed = np.zeros(len(points))
         step = _least_step(jacobian, residual, np.column_stack([size, fixed]), fixed)
-        return (np.abs(step[:, :-1]) > UNSETTLED * size).any(axis=1)
+        return np.asarray((np.abs(step[:, :-1]) > UNSETTLED * size).any(axis=1))
 
     def _singular(self, points: Array) -> NDArray[np.bool_]:
         size = _sizes(points)
