@@ -16,14 +16,14 @@ from mathbio.running.runnable import runnable
 def installing(addresses: Addresses, docname: str, *, printed: bool) -> str:
     """Markdown on how to install the library, for the placeholder <!-- install -->."""
     path = f"{NOTEBOOKS}/{wheel_name()}"
-    if addresses.url:
+    if printed:  # where an address would not fit a line, and nothing can be downloaded
+        site = f"<{addresses.url}/>" if addresses.url else "the book's site"
+        how, source = f"download the book's library from {site}, and install it", wheel_name()
+    elif addresses.url:
         how, source = "install the book's library from this site", addresses.on_site(path)
     else:
         link = f'<a href="{"../" * docname.count("/")}{path}" download>the book\'s library</a>'
         how, source = f"download {link}, and install it", wheel_name()
-    if printed:  # where an address would not fit a line, and nothing can be downloaded
-        site = f"<{addresses.url}/>" if addresses.url else "the book's site"
-        how, source = f"download the book's library from {site}, and install it", wheel_name()
     return f"With Python 3.11 or later, {how}:\n\n```console\n$ pip install {source}\n```"
 
 

@@ -35,7 +35,7 @@ def _admonition(title: str, style: str, text: str) -> str:
 
 def _caption_figure(cell: Cell) -> None:
     """Move a caption from the cell's outputs to where MyST-NB looks for one."""
-    figure = next((out for out in cell.outputs if "figure" in records.record_in(out)), None)
+    figure = next(iter(records.figures({"cells": [cell]})), None)
     caption = next((out for out in cell.outputs if "caption" in records.record_in(out)), None)
     if figure and caption:
         image = figure.metadata["image/png"]

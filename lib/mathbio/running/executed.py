@@ -87,7 +87,7 @@ def _require_finished(path: Path, notebook: nbformat.NotebookNode) -> None:
     for k, cell in code:
         # A person may stop after the results. papermill does so only if the kernel dies, and
         # then calls every cell completed.
-        state = _mapping(cell.metadata, "papermill")
+        state = provenance.part(cell.metadata, "papermill")
         is_skipped = cell.execution_count is None and (k <= last or last < 0 or bool(state))
         if is_skipped or state.get("status", "completed") != "completed":
             raise InputError(f"{path} was not executed from start to end.{where(k)}")
@@ -97,15 +97,10 @@ def _require_finished(path: Path, notebook: nbformat.NotebookNode) -> None:
 
 def _warn_of_ignored(path: Path, notebook: nbformat.NotebookNode, used: dict[str, Any]) -> None:
     """papermill goes on with the default when a parameter is misspelt."""
-    given = _mapping(_mapping(notebook.metadata, "papermill"), "parameters")
+    given = provenance.part(provenance.part(notebook.metadata, "papermill"), "parameters")
     if ignored := [name for name in given if name not in map(python_name, used)]:
         message = f"{path}: the chapter has no parameter {listed(ignored)}, so that had no effect."
         warnings.warn(message, InputWarning, stacklevel=4)
-
-
-def _mapping(content: Any, key: str) -> dict[str, Any]:
-    found = content.get(key)
-    return found if isinstance(found, dict) else {}
 
 
 def _plain(value: Any) -> Any:
@@ -128,7 +123,7 @@ def _from_notebook(path: Path) -> dict[str, Any]:
     is_same = all(beside.get(key) == report[key] for key in ("parameters", "results", "claims"))
     if is_same and beside.get("chapter") == path.stem and "papermill" not in notebook.metadata:
         return _from_json(path.with_name(RESULTS))
-    python = _mapping(notebook.metadata, "language_info").get("version")
+    python = provenance.part(notebook.metadata, "language_info").get("version")
     origin = _plain(records.provenance(notebook))
     data = origin.get("data", {})
     if origin and found["chapter"] not in catalogue.by_name():

@@ -81,12 +81,14 @@ def stamped(report: dict[str, Any], data: dict[str, Any]) -> str:
     return to_json(whole(report, data, provenance.versions()))
 
 
+def part(content: Any, key: str) -> dict[str, Any]:
+    """The dictionary under a key of what a user stored, or nothing if it has another shape."""
+    found = content.get(key) if isinstance(content, dict) else None
+    return found if isinstance(found, dict) else {}
+
+
 def differences(earlier: dict[str, Any], data: dict[str, Any]) -> list[str]:
     """What is no longer as it was in an earlier results.json."""
-
-    def part(content: Any, key: str) -> dict[str, Any]:
-        found = content.get(key) if isinstance(content, dict) else None
-        return found if isinstance(found, dict) else {}
 
     then, now = part(earlier, "versions"), provenance.package_versions()
     changed = [f"{x} was {then[x]}, and is {now[x]}" for x in now if then.get(x, now[x]) != now[x]]

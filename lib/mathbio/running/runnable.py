@@ -25,13 +25,11 @@ def install_cell(addresses: Addresses) -> nbformat.NotebookNode:
     sources = "[]"
     if addresses.url:
         wheel, latest = (addresses.on_site(f"{NOTEBOOKS}/{x}") for x in (wheel_name(), LATEST))
-        advice, sources = (
-            "",
-            (
-                f'[\n        ["{wheel}"],\n'
-                "        # Once the book has a later release, this names its wheel.\n"
-                f'        ["-r", "{latest}"],\n    ]'
-            ),
+        advice = ""
+        sources = (
+            f'[\n        ["{wheel}"],\n'
+            "        # Once the book has a later release, this names its wheel.\n"
+            f'        ["-r", "{latest}"],\n    ]'
         )
     code = Template(INSTALL.read_text(encoding="utf-8")).substitute(
         advice=advice, sources=sources, version=version(), wheel=wheel_name()

@@ -131,14 +131,12 @@ class Explorer:
         setting = ", ".join(
             f"${x['latex']}={_in_maths(self._start[name])}$" for name, x in self._sliders.items()
         )
-        kind, _ = dependence(follows, fixed)
+        kind, sentence = dependence(follows, fixed)
         if follows:
             still = f"{caption} Drawn at the chapter's parameters, with {setting}."
             live = f"{caption} It starts at the chapter's parameters."
         else:
-            still = f"{caption} Drawn at {setting}." + (
-                f" It is fixed to {fixed}." if fixed else ""
-            )
+            still = f"{caption} Drawn at {setting}.{sentence}"
             live = f"{caption} Its start is fixed to {fixed}." if fixed else caption
         still += " On the book's web pages, it has sliders."
         spec = self._spec(live, alt) | {"expected": self._expected(values, curves)}
